@@ -1,0 +1,71 @@
+# SPDX-License-Identifier: Apache-2.0
+
+AC_PREREQ([2.69])
+AC_INIT([tuplecls], [1.0.0])
+AC_CONFIG_SRCDIR([lib/tuplecls/automake.mk])
+AC_CONFIG_AUX_DIR([build-aux])
+AM_INIT_AUTOMAKE([foreign tar-pax -Wno-portability])
+
+dnl With ccache, _build/stock and _build/ovs share most of their objects.
+AC_CHECK_PROG([CCACHE], [ccache], [ccache])
+AS_IF([test -z "$CC" && test -n "$CCACHE" && test "$cross_compiling" = no],
+      [CC="$CCACHE gcc"])
+AC_PROG_CC
+
+dnl The distribution's Python comes first: its packages are the ones that
+dnl boot.sh installs.
+AC_ARG_VAR([PYTHON3], [Python 3 interpreter])
+AC_PATH_PROG([PYTHON3], [python3], [], [/usr/bin$PATH_SEPARATOR$PATH])
+AS_IF([test -z "$PYTHON3"], [AC_MSG_ERROR([Python 3 is required])])
+
+AC_ARG_WITH([ovs-source],
+  [AS_HELP_STRING([--with-ovs-source=DIR|TARBALL],
+     [Open vSwitch source to build on (default: that of the
+      openvswitch-source package)])],
+  [OVS_SOURCE=$withval],
+  [OVS_SOURCE=/usr/src/openvswitch/openvswitch.tar.gz
+   test -e "$OVS_SOURCE" || OVS_SOURCE=/usr/src/openvswitch])
+AS_CASE([$OVS_SOURCE], [/*], [], [OVS_SOURCE=$PWD/$OVS_SOURCE])
+AS_IF([test ! -e "$OVS_SOURCE"],
+      [AC_MSG_ERROR([$OVS_SOURCE does not exist; install openvswitch-source
+or use --with-ovs-source])])
+AC_SUBST([OVS_SOURCE])
+
+AC_MSG_CHECKING([for the Open vSwitch version])
+OVS_VERSION=$("$PYTHON3" "$srcdir/utilities/build/overlay.py" version \
+              "$OVS_SOURCE") || AC_MSG_ERROR([unusable Open vSwitch source])
+AC_MSG_RESULT([$OVS_VERSION])
+OVS_SERIES=${OVS_VERSION%.*}
+AS_IF([test ! -f "$srcdir/patches/$OVS_SERIES/series"],
+      [supported=$(cd "$srcdir/patches" && echo *)
+       AC_MSG_ERROR([Open vSwitch $OVS_VERSION is not supported \
+(supported: $supported)])])
+AC_SUBST([OVS_VERSION])
+AC_SUBST([OVS_SERIES])
+
+AC_ARG_WITH([dpdk],
+  [AS_HELP_STRING([--without-dpdk], [build Open vSwitch without DPDK])],
+  [], [with_dpdk=shared])
+AS_CASE([$with_dpdk],
+        [yes], [with_dpdk=shared],
+        [no|shared|static], [],
+        [AC_MSG_ERROR([--with-dpdk takes shared, static or no])])
+AS_IF([test "$with_dpdk" != no],
+      [AC_CHECK_TOOL([PKG_CONFIG], [pkg-config], [false])
+       AC_MSG_CHECKING([for DPDK])
+       found=$($PKG_CONFIG --modversion libdpdk 2>/dev/null) ||
+         AC_MSG_ERROR([DPDK not found; install libdpdk-dev or use \
+--without-dpdk])
+       AC_MSG_RESULT([$found])
+       AS_CASE([$OVS_SERIES], [3.1], [wanted=22.11], [3.5], [wanted=24.11],
+               [wanted=])
+       AS_CASE([$found], ["$wanted"*], [],
+               [AC_MSG_ERROR([Open vSwitch $OVS_SERIES needs DPDK $wanted, \
+not $found; install it or use --without-dpdk])])])
+AC_SUBST([with_dpdk])
+
+AC_ARG_VAR([OVS_CONFIGURE_FLAGS],
+           [further arguments for Open vSwitch's configure])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Runs an Autotest suite in a network namespace that has only loopback.
+
+Some of Open vSwitch's tests depend on timing, so the groups that fail are run
+once more, one at a time, as Open vSwitch's RECHECK=yes does.
+"""
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+AUTOTEST_PATH = "utilities:vswitchd:ovsdb:vtep:tests:ipsec"
+
+# The tests sleep more than they compute.
+JOBS_PER_CORE = 3
+
+
+def isolation() -> list[str]:
+    """Returns the command prefix that enters a new network namespace."""
+    loopback_up = ["sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin; '
+                   'ip link set lo up && exec "$@"', "sh"]
+    # A user keeps their ID, and drops the capabilities again once loopback
+    # is up, so that tests see the user as they would outside.
+    for prefix in (["unshare", "--net", *loopback_up],
+                   ["unshare", "--net", "--map-current-user", "--keep-caps",
+                    *loopback_up,
+                    "setpriv", "--inh-caps=-all", "--ambient-caps=-all"]):
+        probe = subprocess.run([*prefix, "true"], stderr=subprocess.PIPE,
+                               text=True)
+        if not probe.returncode:
+            return prefix
+    sys.exit("error: the tests need a network namespace, which takes root or "
+             f"unprivileged user namespaces: {probe.stderr.strip()}")
+
+
+class Suite:
+    def __init__(self, script: Path) -> None:
+        self.script = script.resolve()
+        self.log = self.script.with_name(script.name + ".log")
+        self.work_dir = self.script.with_name(script.name + ".dir")
+        self.command = ["bash", str(self.script), "-C",
+                        str(self.script.parent),
+                        f"AUTOTEST_PATH={AUTOTEST_PATH}"]
+
+    def groups(self, *flags: str) -> dict[int, str]:
+        """Maps the number of each group that 'flags' select to its file."""
+        listing = subprocess.run([*self.command, "--list", *flags],
+                                 stdout=subprocess.PIPE, text=True)
+        if listing.returncode:
+            sys.exit(listing.returncode)
+        return {int(number): file for number, file in re.findall(
+            r"^ *(\d+): (\S+):\d+ ", listing.stdout, re.M)}
+
+    def run(self, flags: list[str]) -> dict[int, str]:
+        """Maps each group that ran to "ok", "skipped" or "failed"."""
+        self.log.unlink(missing_ok=True)
+        status = subprocess.run([*isolation(), *self.command, *flags],
+                                env=os.environ | {"MAKEFLAGS": ""}).returncode
+        if not self.log.exists():
+            sys.exit(status)
+        log = self.log.read_text(errors="replace")
+        log = log.split("## Summary of the failures. ##")[0]
+        results = {}
+        for number, verdict in re.findall(
+                r"^(\d+)\. .*\(\S+:\d+\): (ok|skipped|FAILED|UNEXPECTED PASS"
+                r"|expected failure)", log, re.M):
+            results[int(number)] = {
+                "ok": "ok", "expected failure": "ok", "skipped": "skipped"
+            }.get(verdict, "failed")
+        if status:
+            # A failure is logged in full, in a directory named for it.
+            summary = re.search(r"^ *Subject: .*: ([\d ]+) (failed|passed)",
+                                self.log.read_text(errors="replace"), re.M)
+            for path in self.work_dir.glob("*/" + self.log.name):
+                if re.search(r"^\d+\. .*: (FAILED|UNEXPECTED PASS)",
+                             path.read_text(errors="replace"), re.M):
+                    results[int(path.parent.name)] = "failed"
+            if "failed" not in results.values() and not summary:
+                sys.exit(f"error: {self.script.name} did not finish")
+        return results
+
+    def sanitizer_complained(self) -> bool:
+        return any(any(self.work_dir.glob(f"*/{name}.*"))
+                   for name in ("asan", "ubsan", "sanitizers"))
+
+
+def with_result(results: dict[int, str], wanted: str) -> list[str]:
+    return [str(n) for n, result in sorted(results.items())
+            if result == wanted]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", type=Path)
+    parser.add_argument("--file", action="append", default=[],
+                        help="run the groups of this .at file")
+    parser.add_argument("--keyword", help="and the groups with this keyword")
+    split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
+    args = parser.parse_args(sys.argv[1:split])
+    flags = sys.argv[split + 1:]
+
+    suite = Suite(args.suite)
+    if args.file and suite.groups(*flags) == suite.groups():
+        chosen = {n for n, file in suite.groups().items() if file in args.file}
+        chosen |= set(suite.groups("-k", args.keyword))
+        flags += map(str, sorted(chosen))
+    if not any(re.match(r"-[jvx]|--(jobs|verbose|trace)", f) for f in flags):
+        flags.append(f"-j{JOBS_PER_CORE * len(os.sched_getaffinity(0))}")
+
+    results = suite.run(flags)
+    failed = with_result(results, "failed")
+    if (failed and os.environ.get("RECHECK") != "no"
+            and not suite.sanitizer_complained()):
+        print(f"Running again, one at a time: {' '.join(failed)}", flush=True)
+        suite.log.rename(suite.log.with_suffix(".first.log"))
+        results |= suite.run(failed)
+        recovered = [n for n in failed if results[int(n)] != "failed"]
+        if recovered:
+            print(f"Passed only on the second run: {' '.join(recovered)}")
+
+    passed, failed, skipped = (len(with_result(results, result))
+                               for result in ("ok", "failed", "skipped"))
+    print(f"{skipped} skipped")
+    print(f"{passed} passed, {failed} failed")
+    sys.exit(1 if failed or not results else 0)
+
+
+if __name__ == "__main__":
+    main()
