@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Compares the packet rates of the datapath engines on a private switch.
+
+One PMD thread forwards from a DPDK pcap port (OpenFlow port 1) to a DPDK null
+port (port 2).  No NIC, huge pages or privileges are needed.
+"""
+from __future__ import annotations
+
+import argparse
+import math
+import sys
+import time
+from pathlib import Path
+
+from tuplecls_switch import Switch, SwitchError, exit_on_signals
+
+BASELINE = "tss"
+GENERATED_RULES = 10000
+
+# Stock ranks its subtables once a second, and an engine needs a moment to
+# build its index.
+SETTLE_SECONDS = 1.5
+
+
+def readable_file(name: str) -> Path:
+    try:
+        with open(name, "rb"):
+            return Path(name)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"{name}: {error.strerror}")
+
+
+def duration(text: str) -> float:
+    seconds = float(text)
+    if not 0 < seconds < math.inf:
+        raise ValueError(text)
+    return seconds
+
+
+def parse_args() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="tuplecls-demo", description=__doc__)
+    parser.add_argument("flows", metavar="FLOWS", nargs="?",
+                        type=readable_file,
+                        help="flows as ovs-ofctl add-flows takes them "
+                        f"(default: a generated {GENERATED_RULES:,}-rule ACL)")
+    parser.add_argument("pcap", metavar="PCAP", nargs="?", type=readable_file,
+                        help="packets to replay; needed with FLOWS")
+    parser.add_argument("--seconds", type=duration, default=2.0,
+                        help="how long to measure each engine (default: 2)")
+    parser.add_argument("--ovs", metavar="DIR", type=Path,
+                        help="build tree or installation prefix "
+                        "(default: the programs on PATH)")
+    args = parser.parse_args()
+    if args.flows and not args.pcap:
+        parser.error("FLOWS needs a PCAP file to go with it")
+    return args
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def start_traffic(switch: Switch, flows: Path | None,
+                  pcap: Path | None) -> None:
+    if not flows or not pcap:
+        progress(f"Generating a {GENERATED_RULES:,}-rule ACL and its traffic")
+        flows = switch.directory / "acl.flows"
+        pcap = switch.directory / "acl.pcap"
+        switch.run("ovs-clsbench", "generate", f"--rules={GENERATED_RULES}",
+                   "acl", str(flows), str(pcap))
+
+    progress("Loading the flows and adding the DPDK ports")
+    switch.add_null_port("out", 2)
+    switch.add_flows(flows)
+    switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
+    progress("Filling the megaflow cache")
+    if not switch.warm_up():
+        progress("Upcalls have not stopped; the rates include their cost")
+
+
+def compare_engines(switch: Switch, seconds: float) -> None:
+    others = [engine for engine in switch.engines() if engine != BASELINE]
+    print(f"\n{switch.megaflows():,} megaflows, one PMD thread\n")
+    print(f"{'engine':<16}{'packets/s':>12}{'speed-up':>10}", flush=True)
+    rates = {}
+    for engine in [BASELINE, *others]:
+        switch.configure({"dpcls-engine": engine})
+        time.sleep(SETTLE_SECONDS)
+        rates[engine] = switch.packet_rate(seconds)
+        if not rates[BASELINE]:
+            raise SwitchError("no packet was forwarded; try more --seconds")
+        print(f"{engine:<16}{rates[engine]:>12,.0f}"
+              f"{rates[engine] / rates[BASELINE]:>9.2f}x", flush=True)
+
+
+def main() -> None:
+    args = parse_args()
+    exit_on_signals()
+    try:
+        progress("Starting a private ovsdb-server and ovs-vswitchd")
+        with Switch(args.ovs, {"max-idle": "600000"}) as switch:
+            if "tuplecls/engines" not in switch.appctl("list-commands"):
+                raise SwitchError("ovs-vswitchd was built without tuplecls")
+            start_traffic(switch, args.flows, args.pcap)
+            compare_engines(switch, args.seconds)
+    except SwitchError as error:
+        sys.exit(f"tuplecls-demo: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

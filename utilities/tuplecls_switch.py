@@ -1,0 +1,325 @@
+# SPDX-License-Identifier: Apache-2.0
+"""A private Open vSwitch for demos, benchmarks and tests.
+
+    with Switch(Path("_build/ovs"), {"dpcls-engine": "tss"}) as switch:
+        switch.add_null_port("out", 2)
+        switch.add_flows(Path("acl.flows"))
+        switch.add_pcap_port("in", 1, rx=Path("acl.pcap"), repeat=True)
+        switch.warm_up()
+        print(switch.packet_rate(2))
+
+Its database, sockets and logs are in a temporary directory.  Its bridge has
+the datapath type "dummy", which is the userspace datapath without the tap
+devices that "netdev" makes.  It therefore needs no privileges and shares
+nothing with a system Open vSwitch.
+"""
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+BRIDGE = "br0"
+
+# Where a build tree or an installation prefix keeps its programs.
+PROGRAM_DIRS = ("vswitchd", "ovsdb", "utilities", "sbin", "bin")
+
+# An empty mask would mean the default; this one names a core that is absent.
+NO_CORES = f"{1 << 8192:x}"
+
+
+class SwitchError(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class PmdStats:
+    """Counters summed over the PMD threads, and when they were read."""
+    time: float
+    packets: int
+    emc_hits: int
+    smc_hits: int
+    megaflow_hits: int
+    upcalls: int
+    lost: int
+
+
+def program_path(ovs: Path | None) -> str:
+    """Returns a PATH on which the programs of 'ovs' come first."""
+    if ovs is None:
+        return os.environ["PATH"]
+    if not any((ovs / d / "ovs-vswitchd").exists() for d in PROGRAM_DIRS):
+        raise SwitchError(f"{ovs} is neither a built Open vSwitch tree nor "
+                          "an installation prefix")
+    return os.pathsep.join([*(str(ovs.resolve() / d) for d in PROGRAM_DIRS),
+                            os.environ["PATH"]])
+
+
+def exit_on_signals() -> None:
+    """Makes SIGTERM and SIGHUP unwind "with" blocks, as Ctrl-C does."""
+    def unwind(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, unwind)
+
+
+class Switch:
+    """An ovsdb-server and an ovs-vswitchd with one bridge, BRIDGE.
+
+    'ovs' is a build tree or an installation prefix, or None to search PATH.
+    'other_config' adds to and overrides the Open_vSwitch table's settings.
+    With 'dpdk', one PMD thread runs on the last core available, and DPDK has
+    'memory_mb' of ordinary memory: 2048 can repeat 200,000 packets, and 512
+    will do for a single pass between two ports.
+    'env' adds to the environment of the daemons and commands.
+    """
+
+    def __init__(self, ovs: Path | None,
+                 other_config: Mapping[str, str] | None = None, *,
+                 dpdk: bool = True, memory_mb: int = 2048,
+                 env: Mapping[str, str] | None = None) -> None:
+        self.ovs = ovs
+        self.dpdk = dpdk
+        self.env = {**os.environ, "PATH": program_path(ovs), **(env or {})}
+        self.env.pop("OVS_CTL_TIMEOUT", None)
+        self.daemons: dict[str, subprocess.Popen[bytes]] = {}
+        self.other_config = {
+            **(dpdk_config(memory_mb) if dpdk else {}), **(other_config or {})}
+
+    def __enter__(self) -> Switch:
+        self.directory = Path(tempfile.mkdtemp(prefix="tuplecls-"))
+        try:
+            self._start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        # A second Ctrl-C must not cut the cleaning short.
+        mask = signal.pthread_sigmask(
+            signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM, signal.SIGHUP})
+        for daemon in reversed(self.daemons.values()):
+            daemon.kill()
+            daemon.wait()
+        shutil.rmtree(self.directory)
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def _start(self) -> None:
+        # The last two are where DPDK puts its files.
+        for name in ("OVS_RUNDIR", "OVS_LOGDIR", "OVS_DBDIR", "OVS_SYSCONFDIR",
+                     "RUNTIME_DIRECTORY", "XDG_RUNTIME_DIR"):
+            self.env[name] = str(self.directory)
+        if self.dpdk and "DPDK" not in self.run("ovs-vswitchd", "--version"):
+            raise SwitchError("ovs-vswitchd was built without DPDK")
+
+        # An installed ovsdb-tool knows where its schema is.
+        schemas = [str(path) for pattern in ("vswitchd", "share/openvswitch")
+                   if self.ovs
+                   for path in self.ovs.glob(f"{pattern}/vswitch.ovsschema")]
+        database = str(self.directory / "conf.db")
+        self.run("ovsdb-tool", "create", database, *schemas[:1])
+        self.spawn("ovsdb-server", database,
+                   f"--remote=punix:{self.directory}/db.sock")
+        self._wait_for_file("db.sock")
+        self.vsctl("--retry", "--no-wait", "init")
+        self.configure(dict(self.other_config), wait=False)
+
+        self.spawn("ovs-vswitchd", "--enable-dummy", "--disable-system",
+                   "--disable-system-route")
+        self.vsctl("add-br", BRIDGE, "--", "set", "Bridge", BRIDGE,
+                   "datapath_type=dummy", "fail_mode=secure")
+
+    def _wait_for_file(self, name: str) -> None:
+        while not (self.directory / name).exists():
+            self.check_daemons()
+            time.sleep(0.01)
+
+    def spawn(self, program: str, *args: str, name: str = "") -> None:
+        """Starts an Open vSwitch style daemon that ends with the switch.
+
+        The kernel ends it too if the calling thread dies first."""
+        name = name or program
+        with open(self.directory / f"{name}.stderr", "wb") as stderr:
+            self.daemons[name] = subprocess.Popen(
+                ["setpriv", "--pdeathsig=KILL", program, *args,
+                 f"--pidfile={self.directory}/{name}.pid",
+                 f"--log-file={self.directory}/{name}.log",
+                 "-vconsole:off", "-vsyslog:off"],
+                env=self.env, stdin=subprocess.DEVNULL, stdout=stderr,
+                stderr=stderr, start_new_session=True)
+
+    def log(self, name: str = "ovs-vswitchd") -> str:
+        paths = (self.directory / f"{name}.{end}" for end in ("log", "stderr"))
+        return "".join(path.read_text(errors="replace")
+                       for path in paths if path.exists())
+
+    def _log_tail(self, name: str = "ovs-vswitchd") -> str:
+        return "\n".join(self.log(name).splitlines()[-10:])
+
+    def check_daemons(self) -> None:
+        for name, daemon in self.daemons.items():
+            if daemon.poll() is not None:
+                raise SwitchError(f"{name} ended with status "
+                                  f"{daemon.returncode}:\n"
+                                  + self._log_tail(name))
+
+    def run(self, *argv: str, timeout: float = 600) -> str:
+        """Returns a command's output; does not wait on a dead daemon."""
+        deadline = time.monotonic() + timeout
+        try:
+            process = subprocess.Popen(
+                argv, env=self.env, text=True, stdin=subprocess.DEVNULL,
+                stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        except OSError as error:
+            raise SwitchError(f"{argv[0]}: {error.strerror}") from error
+        with process:
+            try:
+                while True:
+                    try:
+                        output, errors = process.communicate(timeout=1)
+                        break
+                    except subprocess.TimeoutExpired:
+                        self.check_daemons()
+                        if time.monotonic() > deadline:
+                            raise SwitchError(f"{' '.join(argv)}: timed out")
+            finally:
+                process.kill()
+        if process.returncode:
+            self.check_daemons()
+            raise SwitchError(errors.strip() or f"{' '.join(argv)}: failed")
+        return output
+
+    def vsctl(self, *args: str) -> str:
+        return self.run("ovs-vsctl", *args)
+
+    def appctl(self, *args: str) -> str:
+        return self.run("ovs-appctl", *args)
+
+    def ofctl(self, *args: str) -> str:
+        return self.run("ovs-ofctl", *args)
+
+    def configure(self, other_config: Mapping[str, str], *,
+                  wait: bool = True) -> None:
+        self.other_config.update(other_config)
+        if other_config:
+            self.vsctl(*([] if wait else ["--no-wait"]),
+                       "set", "Open_vSwitch", ".",
+                       *(f'other_config:{key}="{value}"'
+                         for key, value in other_config.items()))
+
+    def engines(self) -> list[str]:
+        """Lists the names that the engine settings take, "auto" first."""
+        return re.findall(r"^  (\S+)", self.appctl("tuplecls/engines"), re.M)
+
+    def add_flows(self, flows: Path) -> None:
+        self.ofctl("--bundle", "add-flows", BRIDGE, str(flows))
+
+    def add_port(self, name: str, number: int, *settings: str) -> None:
+        """Adds OpenFlow port 'number' with the Interface 'settings'."""
+        self.vsctl("add-port", BRIDGE, name, "--", "set", "Interface", name,
+                   f"ofport_request={number}", *settings)
+        error = self.vsctl("get", "Interface", name, "error").strip()
+        if error != "[]":
+            raise SwitchError(f"port {name}: {error}\n{self._log_tail()}")
+
+    def add_null_port(self, name: str, number: int) -> None:
+        """Adds a DPDK port that receives nothing and discards its output."""
+        self.add_port(name, number, "type=dpdk",
+                      f'options:dpdk-devargs="net_null{number},no-rx=1"')
+
+    def add_pcap_port(self, name: str, number: int, *, rx: Path | None = None,
+                      tx: Path | None = None, repeat: bool = False) -> None:
+        """Adds a DPDK port that at once starts to receive the packets of
+        'rx', over and over if 'repeat', and writes its output to 'tx'.
+
+        A PMD thread polls a port before OpenFlow knows it, and drops those
+        packets.  So that a single pass loses none, the PMD threads are
+        stopped meanwhile, which resets their counters and megaflows."""
+        devargs = f"net_pcap{number}"
+        for key, path in (("rx_pcap", rx), ("tx_pcap", tx)):
+            if path:
+                # Device arguments cannot quote a comma in a file name.
+                link = self.directory / f"{name}.{key}"
+                link.unlink(missing_ok=True)
+                link.symlink_to(path.resolve())
+                devargs += f",{key}={link}"
+        if repeat:
+            devargs += ",infinite_rx=1"
+        # The megaflow limit otherwise takes minutes to creep up to this.
+        self.appctl("upcall/set-flow-limit", "200000")
+        single_pass = rx and not repeat
+        if single_pass:
+            pmd_cores = self.other_config["pmd-cpu-mask"]
+            self.configure({"pmd-cpu-mask": NO_CORES})
+        self.add_port(name, number, "type=dpdk",
+                      f'options:dpdk-devargs="{devargs}"')
+        if single_pass:
+            self.appctl("revalidator/wait")
+            self.configure({"pmd-cpu-mask": pmd_cores})
+
+    def pmd_stats(self) -> PmdStats:
+        text = self.appctl("dpif-netdev/pmd-stats-show")
+        now = time.monotonic()
+        threads = "".join(re.findall(r"^pmd thread.*\n(?: .*\n)*", text, re.M))
+        return PmdStats(now, *(
+            sum(map(int, re.findall(rf"^ +{label}: (\d+)", threads, re.M)))
+            for label in ("packets received", "emc hits", "smc hits",
+                          "megaflow hits", "miss with success upcall",
+                          "miss with failed upcall")))
+
+    def wait_for_packets(self, count: int, timeout: float = 300) -> PmdStats:
+        """Waits until the PMD threads have received 'count' packets."""
+        deadline = time.monotonic() + timeout
+        while (stats := self.pmd_stats()).packets < count:
+            if stats.time > deadline:
+                raise SwitchError(f"only {stats.packets} of {count} packets "
+                                  f"arrived in {timeout} s")
+            time.sleep(0.02)
+        return stats
+
+    def warm_up(self, timeout: float = 60) -> bool:
+        """Waits until packets flow without upcalls; False if they never do."""
+        before = self.wait_for_packets(1, timeout)
+        deadline = before.time + timeout
+        while before.time < deadline:
+            time.sleep(0.5)
+            after = self.pmd_stats()
+            if (after.packets > before.packets
+                    and after.upcalls == before.upcalls):
+                return True
+            before = after
+        return False
+
+    def packet_rate(self, seconds: float) -> float:
+        """Measures the packets received a second."""
+        before = self.pmd_stats()
+        time.sleep(seconds)
+        after = self.pmd_stats()
+        return (after.packets - before.packets) / (after.time - before.time)
+
+    def megaflows(self) -> int:
+        found = re.search(r"flows: (\d+)", self.appctl("dpctl/show"))
+        return int(found[1]) if found else 0
+
+
+def dpdk_config(memory_mb: int) -> dict[str, str]:
+    cores = sorted(os.sched_getaffinity(0))
+    return {
+        "dpdk-init": "true",
+        "dpdk-extra": "--no-huge --no-pci --no-shconf --no-telemetry "
+                      f"--legacy-mem -m {memory_mb}",
+        "dpdk-lcore-mask": f"{1 << cores[0]:x}",
+        "pmd-cpu-mask": f"{1 << cores[-1]:x}",
+        "n-revalidator-threads": "1",
+        # The pool that ports otherwise share takes most of a gigabyte.
+        "per-port-memory": "true" if memory_mb < 2048 else "false",
+    }
