@@ -12,10 +12,22 @@ classification_tests = \
 	classifier dpctl dpif-netdev learn ofproto-dpif pmd \
 	tunnel tunnel-push-pop tunnel-push-pop-ipv6
 
+run_classification_tests = \
+	$(run_suite) $(ovs_tree)/tests/testsuite --tally=_build/tally \
+	$(classification_tests:%=--file=%.at) --keyword=tuplecls
+run_linters = $(run_python) $(helpers)/lint.py $(ovs_tree)
+
+# The linters run even if a test failed, and their last line counts both.
 check-local: testsuite
-	@$(run_suite) $(ovs_tree)/tests/testsuite \
-	    $(classification_tests:%=--file=%.at) --keyword=tuplecls \
-	    -- $(TESTSUITEFLAGS)
+	@rm -f _build/tally
+	@$(run_classification_tests) -- $(TESTSUITEFLAGS) || test -f _build/tally
+	@$(run_linters) --tally=_build/tally
+
+check-classification: testsuite
+	@$(run_classification_tests) -- $(TESTSUITEFLAGS)
+
+lint: all
+	@$(run_linters) $(FILES)
 
 check-tuplecls: all
 	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
@@ -31,4 +43,4 @@ check-stock: stock
 testsuite: all
 	$(MAKE) -C $(ovs_tree) tests/atconfig tests/atlocal tests/testsuite
 
-.PHONY: check-tuplecls check-all check-stock testsuite
+.PHONY: check-classification lint check-tuplecls check-all check-stock testsuite

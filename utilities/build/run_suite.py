@@ -18,6 +18,9 @@ AUTOTEST_PATH = "utilities:vswitchd:ovsdb:vtep:tests:ipsec"
 # The tests sleep more than they compute.
 JOBS_PER_CORE = 3
 
+VERDICTS = {"ok": "ok", "expected failure": "ok", "skipped": "skipped",
+            "FAILED": "failed", "UNEXPECTED PASS": "failed"}
+
 
 def isolation() -> list[str]:
     """Returns the command prefix that enters a new network namespace."""
@@ -63,24 +66,13 @@ class Suite:
         if not self.log.exists():
             sys.exit(status)
         log = self.log.read_text(errors="replace")
-        log = log.split("## Summary of the failures. ##")[0]
-        results = {}
-        for number, verdict in re.findall(
-                r"^(\d+)\. .*\(\S+:\d+\): (ok|skipped|FAILED|UNEXPECTED PASS"
-                r"|expected failure)", log, re.M):
-            results[int(number)] = {
-                "ok": "ok", "expected failure": "ok", "skipped": "skipped"
-            }.get(verdict, "failed")
-        if status:
-            # A failure is logged in full, in a directory named for it.
-            summary = re.search(r"^ *Subject: .*: ([\d ]+) (failed|passed)",
-                                self.log.read_text(errors="replace"), re.M)
-            for path in self.work_dir.glob("*/" + self.log.name):
-                if re.search(r"^\d+\. .*: (FAILED|UNEXPECTED PASS)",
-                             path.read_text(errors="replace"), re.M):
-                    results[int(path.parent.name)] = "failed"
-            if "failed" not in results.values() and not summary:
-                sys.exit(f"error: {self.script.name} did not finish")
+        if "## Test results. ##" not in log:
+            sys.exit(f"error: {self.script.name} did not finish")
+        results = {int(number): VERDICTS[verdict] for number, verdict
+                   in re.findall(rf"^(\d+)\. .*: ({'|'.join(VERDICTS)})\b",
+                                 log, re.M)}
+        if status and "failed" not in results.values():
+            sys.exit(f"error: {self.script.name} failed; see {self.log}")
         return results
 
     def sanitizer_complained(self) -> bool:
@@ -99,6 +91,8 @@ def main() -> None:
     parser.add_argument("--file", action="append", default=[],
                         help="run the groups of this .at file")
     parser.add_argument("--keyword", help="and the groups with this keyword")
+    parser.add_argument("--tally", type=Path,
+                        help="write the numbers passed and failed here")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     args = parser.parse_args(sys.argv[1:split])
     flags = sys.argv[split + 1:]
@@ -122,11 +116,15 @@ def main() -> None:
         if recovered:
             print(f"Passed only on the second run: {' '.join(recovered)}")
 
-    passed, failed, skipped = (len(with_result(results, result))
-                               for result in ("ok", "failed", "skipped"))
-    print(f"{skipped} skipped")
-    print(f"{passed} passed, {failed} failed")
-    sys.exit(1 if failed or not results else 0)
+    if not results:
+        sys.exit("error: no test group was selected")
+    n_passed, n_failed, n_skipped = (len(with_result(results, result))
+                                     for result in ("ok", "failed", "skipped"))
+    if args.tally:
+        args.tally.write_text(f"{n_passed} {n_failed}\n")
+    print(f"{n_skipped} skipped")
+    print(f"{n_passed} passed, {n_failed} failed")
+    sys.exit(1 if n_failed else 0)
 
 
 if __name__ == "__main__":
