@@ -1,5 +1,14 @@
 # SPDX-License-Identifier: Apache-2.0
 
 TUPLECLS_AT = \
-	tests/tuplecls/groups.at
+	tests/tuplecls/groups.at \
+	tests/tuplecls/oracle.at
 TESTSUITE_AT += $(TUPLECLS_AT)
+
+tests_ovstest_SOURCES += \
+	tests/tuplecls/random-rules.c \
+	tests/tuplecls/random-rules.h \
+	tests/tuplecls/test-classifier-oracle.c \
+	tests/tuplecls/test-dpcls-oracle.c \
+	tests/tuplecls/test-util.c \
+	tests/tuplecls/test-util.h

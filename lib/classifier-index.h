@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef CLASSIFIER_INDEX_H
+#define CLASSIFIER_INDEX_H 1
+
+/* Puts a tuplecls table behind classifier_lookup().
+ *
+ * The subtables stay the record of which rules exist, and serve everything but
+ * lookups.  The table has one entry for each list of rules with the same
+ * match, with the priority of the list's head.
+ *
+ * Except for classifier_index_lookup(), callers must exclude other writers of
+ * the classifier. */
+
+#include "ovs-rcu.h"
+#include "versions.h"
+
+struct classifier;
+struct cls_conjunction_set;
+struct cls_match;
+struct cls_subtable;
+struct flow;
+struct flow_wildcards;
+struct tcls_engine;
+struct tcls_table_stats;
+
+/* Part of struct classifier. */
+struct classifier_index {
+    OVSRCU_TYPE(struct tcls_table *) table;     /* NULL: use the subtables. */
+    const struct tcls_engine *choice;
+};
+
+/* Hooks for the classifier. */
+void classifier_index_init(struct classifier *);
+void classifier_index_destroy(struct classifier *);
+void classifier_index_update(struct classifier *, const struct cls_subtable *,
+                             struct cls_match *old_head,
+                             struct cls_match *new_head);
+
+/* What a search of the subtables would have found. */
+struct classifier_index_matches {
+    const struct cls_match *hard;       /* The best certain match, or NULL. */
+
+    /* Conjunction clauses above 'hard', best first.  The caller provides an
+     * array, and must free 'soft' if it has been replaced by a larger one. */
+    struct cls_conjunction_set **soft;
+    int soft_priority;                  /* Of 'soft[0]', or INT_MIN. */
+    size_t n_soft;
+    size_t allocated_soft;
+};
+
+bool classifier_index_lookup(const struct classifier *, ovs_version_t,
+                             const struct flow *, struct flow_wildcards *,
+                             bool allow_conjunctive_matches,
+                             struct classifier_index_matches *);
+
+/* Choosing and observing an engine.  A new classifier uses the one that the
+ * environment forces, or else "tss". */
+const struct tcls_engine *classifier_index_forced_engine(void);
+void classifier_index_set_engine(struct classifier *,
+                                 const struct tcls_engine *);
+void classifier_index_settle(struct classifier *);
+void classifier_index_get_stats(const struct classifier *,
+                                struct tcls_table_stats *);
+
+#endif /* classifier-index.h */

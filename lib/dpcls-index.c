@@ -1,0 +1,357 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "dpcls-index.h"
+
+#include "dpif-netdev-private-dpcls.h"
+#include "dpif-netdev-private-flow.h"
+#include "tuplecls/auto.h"
+#include "tuplecls/registry.h"
+#include "tuplecls/table.h"
+
+BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
+
+static ATOMIC(const struct tcls_engine *) configured_engine;
+
+/* Makes 'engine' the choice of each dpcls created from now on.  NULL restores
+ * the default.  Thread-safe. */
+void
+dpcls_index_set_default(const struct tcls_engine *engine)
+{
+    atomic_store(&configured_engine, engine);
+}
+
+const struct tcls_engine *
+dpcls_index_get_default(void)
+{
+    static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
+    static const struct tcls_engine *forced;
+    const struct tcls_engine *engine;
+
+    if (ovsthread_once_start(&once)) {
+        forced = tcls_engine_from_env("TUPLECLS_DPCLS_ENGINE");
+        ovsthread_once_done(&once);
+    }
+    atomic_read(&configured_engine, &engine);
+    return engine ? engine : forced ? forced : &tcls_auto;
+}
+
+static struct tcls_table *
+get_table(const struct dpcls *cls)
+{
+    return ovsrcu_get(struct tcls_table *, &cls->index.table);
+}
+
+static bool
+has_unlisted(const struct dpcls *cls)
+{
+    bool value;
+
+    atomic_read_explicit(&CONST_CAST(struct dpcls *, cls)->index.has_unlisted,
+                         &value, memory_order_acquire);
+    return value;
+}
+
+/* Returns the table that answers lookups, or NULL if the subtables do. */
+static struct tcls_table *
+answering_table(const struct dpcls *cls)
+{
+    struct tcls_table *table = get_table(cls);
+
+    return (table && (has_unlisted(cls) || tcls_table_is_ready(table))
+            ? table : NULL);
+}
+
+/* Returns true if lookups bypass the vector of subtables.  Thread-safe. */
+bool
+dpcls_index_in_use(const struct dpcls *cls)
+{
+    return answering_table(cls) != NULL;
+}
+
+static void
+list_subtable(struct dpcls *cls, struct dpcls_subtable *subtable)
+{
+    pvector_insert(&cls->subtables, subtable, 0);
+    subtable->listed = true;
+}
+
+static void
+list_all_subtables(struct dpcls *cls)
+{
+    struct dpcls_subtable *subtable;
+
+    if (has_unlisted(cls)) {
+        CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+            if (!subtable->listed) {
+                list_subtable(cls, subtable);
+            }
+        }
+        pvector_publish(&cls->subtables);
+        atomic_store(&cls->index.has_unlisted, false);
+    }
+}
+
+/* Adds the new 'subtable' to the vector, unless no one would look there.  The
+ * caller must publish the vector. */
+void
+dpcls_index_add_subtable(struct dpcls *cls, struct dpcls_subtable *subtable)
+{
+    if (answering_table(cls)) {
+        subtable->listed = false;
+        atomic_store(&cls->index.has_unlisted, true);
+    } else {
+        list_subtable(cls, subtable);
+    }
+}
+
+static void
+reset_counters(struct dpcls *cls)
+{
+    atomic_store_relaxed(&cls->index.n_lookups, 0);
+    atomic_store_relaxed(&cls->index.n_probes, 0);
+}
+
+static void
+drop_table(struct dpcls *cls)
+{
+    struct tcls_table *table = get_table(cls);
+
+    list_all_subtables(cls);
+    ovsrcu_set(&cls->index.table, NULL);
+    tcls_table_destroy(table);
+    cls->index.started = false;
+}
+
+static void
+add_to_table(struct dpcls *cls, struct dpcls_rule *rule)
+{
+    if (!get_table(cls)) {
+        ovsrcu_set(&cls->index.table, tcls_table_create(false));
+    }
+    rule->indexed = tcls_table_insert(get_table(cls), &rule->mask->mf,
+                                      &rule->flow.mf, 0, rule);
+}
+
+/* Under "auto" the table records the rules from the start but has no index
+ * until there are many masks, so that no PMD thread ever has to fill it. */
+static void
+start_if_due(struct dpcls *cls)
+{
+    struct dpcls_index *index = &cls->index;
+    size_t n_masks = cmap_count(&cls->subtables_map);
+
+    if (!index->started
+        && (index->choice != &tcls_auto
+            || tcls_auto_wants_index(false, index->n_rules, n_masks, false))) {
+        index->started = true;
+        tcls_table_set_engine(get_table(cls), index->choice);
+    }
+}
+
+static void
+follow_fallback(struct dpcls *cls)
+{
+    if (!tcls_table_is_ready(get_table(cls))) {
+        list_all_subtables(cls);
+    }
+}
+
+void
+dpcls_index_init(struct dpcls *cls)
+{
+    struct dpcls_index *index = &cls->index;
+
+    ovsrcu_init(&index->table, NULL);
+    atomic_init(&index->has_unlisted, false);
+    reset_counters(cls);
+    index->choice = dpcls_index_get_default();
+    index->n_rules = 0;
+    index->started = false;
+}
+
+void
+dpcls_index_destroy(struct dpcls *cls)
+{
+    drop_table(cls);
+}
+
+/* Call after adding 'rule' to its subtable. */
+void
+dpcls_index_insert(struct dpcls *cls, struct dpcls_rule *rule)
+{
+    cls->index.n_rules++;
+    if (cls->index.choice != &tcls_tss) {
+        add_to_table(cls, rule);
+        start_if_due(cls);
+        follow_fallback(cls);
+    }
+}
+
+/* Call after removing 'rule' from its subtable. */
+void
+dpcls_index_remove(struct dpcls *cls, struct dpcls_rule *rule)
+{
+    cls->index.n_rules--;
+    if (get_table(cls)) {
+        tcls_table_remove(get_table(cls), rule->indexed);
+        if (cls->index.n_rules) {
+            follow_fallback(cls);
+        } else {
+            drop_table(cls);
+        }
+    }
+}
+
+/* Changes the engine of 'cls'.  Lookups go on meanwhile, and in a large dpcls
+ * use the old engine until the new index has been built. */
+void
+dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
+{
+    struct dpcls_index *index = &cls->index;
+    struct dpcls_subtable *subtable;
+    struct dpcls_rule *rule;
+
+    if (engine == index->choice) {
+        return;
+    }
+    index->choice = engine;
+    index->started = false;
+    reset_counters(cls);
+
+    if (engine == &tcls_tss
+        || (engine == &tcls_auto
+            && !tcls_auto_wants_index(false, index->n_rules,
+                                      cmap_count(&cls->subtables_map),
+                                      false))) {
+        drop_table(cls);
+    }
+    if (engine != &tcls_tss && index->n_rules) {
+        if (!get_table(cls)) {
+            CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+                CMAP_FOR_EACH (rule, cmap_node, &subtable->rules) {
+                    add_to_table(cls, rule);
+                }
+            }
+        }
+        start_if_due(cls);
+    }
+}
+
+/* See tcls_table_settle(). */
+void
+dpcls_index_settle(struct dpcls *cls)
+{
+    if (get_table(cls)) {
+        tcls_table_settle(get_table(cls));
+        follow_fallback(cls);
+    }
+}
+
+static size_t
+subtables_bytes(const struct dpcls *cls)
+{
+    const struct dpcls_subtable *subtable;
+    size_t bytes = 0;
+
+    CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+        bytes += (offsetof(struct dpcls_subtable, mask.mf) + subtable->mask.len
+                  + tcls_cmap_bytes(&subtable->rules));
+    }
+    return bytes;
+}
+
+/* Under "tss", 'bytes' is an estimate for the subtables.  Otherwise it is what
+ * the table takes on top of them. */
+void
+dpcls_index_get_stats(struct dpcls *cls, struct tcls_table_stats *stats)
+{
+    const struct tcls_engine *choice = cls->index.choice;
+    size_t n_masks = cmap_count(&cls->subtables_map);
+    unsigned long long int n_lookups, n_probes;
+
+    if (cls->index.started) {
+        tcls_table_get_stats(get_table(cls), stats);
+    } else {
+        tcls_table_stats_init(stats, choice,
+                              tcls_auto_tss_reason(false, n_masks));
+    }
+    if (stats->engine == &tcls_tss) {
+        stats->n_tables = n_masks;
+        stats->bytes = subtables_bytes(cls);
+    }
+    stats->n_rules = cls->index.n_rules;
+    stats->n_masks = n_masks;
+
+    atomic_read_relaxed(&cls->index.n_lookups, &n_lookups);
+    atomic_read_relaxed(&cls->index.n_probes, &n_probes);
+    stats->probes = n_lookups ? (double) n_probes / (double) n_lookups : 0;
+}
+
+/* Another thread's rare lookup may cost the PMD thread a count, which is
+ * better than a locked instruction for each batch. */
+static void
+count(atomic_ullong *counter, unsigned long long int n)
+{
+    unsigned long long int old;
+
+    atomic_read_relaxed(counter, &old);
+    atomic_store_relaxed(counter, old + n);
+}
+
+/* The caller is about to count the packet on the flow around 'rule', join the
+ * flow's batch and fetch its actions. */
+static void
+prefetch_flow(const struct dpcls_rule *rule)
+{
+    uintptr_t flow = (uintptr_t) rule - offsetof(struct dp_netdev_flow, cr);
+
+    OVS_PREFETCH((void *) (flow + offsetof(struct dp_netdev_flow, stats)));
+    OVS_PREFETCH((void *) (flow + offsetof(struct dp_netdev_flow,
+                                           stats.tcp_flags)));
+    OVS_PREFETCH((void *) (flow + offsetof(struct dp_netdev_flow, batch)));
+}
+
+/* For each of the 'cnt' 'keys', stores some rule that matches it, or NULL, in
+ * 'rules'.  Returns true if every key has one.  If 'num_lookups_p' is nonnull,
+ * stores there the number of tables or nodes probed for the keys that do. */
+bool
+dpcls_lookup(struct dpcls *cls, const struct netdev_flow_key *keys[],
+             struct dpcls_rule **rules, const size_t cnt, int *num_lookups_p)
+{
+    const struct tcls_table *table = answering_table(cls);
+    unsigned int n_probes;
+    size_t n_misses = 0;
+    int hit_probes;
+
+    if (table) {
+        const struct miniflow *flows[TCLS_MAX_BATCH];
+        void *owners[TCLS_MAX_BATCH];
+
+        for (size_t i = 0; i < cnt; i++) {
+            flows[i] = &keys[i]->mf;
+        }
+        n_misses = count_1bits(tcls_table_lookup(table, flows, cnt, owners,
+                                                 &n_probes));
+        for (size_t i = 0; i < cnt; i++) {
+            rules[i] = owners[i];
+            prefetch_flow(rules[i]);
+        }
+        hit_probes = (int) (n_misses ? n_probes * (cnt - n_misses) / cnt
+                            : n_probes);
+    } else {
+        if (!dpcls_lookup_subtables(cls, keys, rules, cnt, &hit_probes)) {
+            for (size_t i = 0; i < cnt; i++) {
+                n_misses += !rules[i];
+            }
+        }
+        n_probes = hit_probes + n_misses * pvector_count(&cls->subtables);
+    }
+
+    count(&cls->index.n_lookups, cnt);
+    count(&cls->index.n_probes, n_probes);
+    if (num_lookups_p) {
+        *num_lookups_p = hit_probes;
+    }
+    return !n_misses;
+}

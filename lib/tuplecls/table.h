@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef TUPLECLS_TABLE_H
+#define TUPLECLS_TABLE_H 1
+
+/* A set of rules, and an engine's index over them.
+ *
+ * The table does what all engines need: it turns matches into rules and
+ * packets into keys, works out wildcards, and replaces the index with a new
+ * one, while the old one keeps answering, when the engine changes or many
+ * updates have worn it.
+ *
+ * Thread-safety
+ * =============
+ *
+ * The client serializes its updates.  Lookups are lock-free under RCU, and may
+ * begin once the client has seen tcls_table_is_ready() return true. */
+
+#include "tuplecls/engine.h"
+#include "tuplecls/stats.h"
+
+struct tcls_table *tcls_table_create(bool ranked);
+void tcls_table_destroy(struct tcls_table *);
+
+/* Engines. */
+void tcls_table_set_engine(struct tcls_table *, const struct tcls_engine *);
+bool tcls_table_is_ready(const struct tcls_table *);
+void tcls_table_settle(struct tcls_table *);
+void tcls_table_get_stats(struct tcls_table *, struct tcls_table_stats *);
+
+/* Updates. */
+struct tcls_rule *tcls_table_insert(struct tcls_table *,
+                                    const struct miniflow *mask,
+                                    const struct miniflow *flow,
+                                    int priority, void *owner);
+struct tcls_rule *tcls_table_replace(struct tcls_table *, struct tcls_rule *,
+                                     int priority, void *owner);
+void tcls_table_remove(struct tcls_table *, struct tcls_rule *);
+
+/* Lookups. */
+uint32_t tcls_table_lookup(const struct tcls_table *,
+                           const struct miniflow *const flows[], size_t n,
+                           void *owners[], unsigned int *n_probes);
+void tcls_table_search(const struct tcls_table *, const struct flow *,
+                       struct tcls_search *, struct flow_wildcards *);
+void tcls_table_unwildcard_rule(const struct tcls_table *,
+                                const struct tcls_rule *,
+                                struct flow_wildcards *);
+
+#endif /* tuplecls/table.h */

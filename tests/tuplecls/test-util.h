@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef TESTS_TUPLECLS_TEST_UTIL_H
+#define TESTS_TUPLECLS_TEST_UTIL_H 1
+
+/* What the test programs share. */
+
+#include "random-rules.h"
+
+struct dpcls;
+struct dpcls_rule;
+struct tcls_engine;
+
+/* Runs with one engine and the rules from one source. */
+typedef void engine_test_func(const struct tcls_engine *,
+                              struct rule_source *, size_t n_rules);
+
+void run_engine_test(int argc, char *argv[], engine_test_func *);
+
+struct dpcls_rule *test_dpcls_add(struct dpcls *, struct match *);
+void test_dpcls_remove(struct dpcls *, struct dpcls_rule *);
+void test_dpcls_lookup(struct dpcls *, const struct flow[], size_t n,
+                       struct dpcls_rule *rules[]);
+
+#endif /* tests/tuplecls/test-util.h */
