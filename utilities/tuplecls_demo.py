@@ -21,6 +21,10 @@ GENERATED_RULES = 10000
 # build its index.
 SETTLE_SECONDS = 1.5
 
+# Microsecond pcap, nanosecond pcap and pcapng.
+PCAP_MAGICS = {"a1b2c3d4", "a1b23c4d", "0a0d0d0a"}
+PCAP_HEADER_SIZE = 24
+
 
 def readable_file(name: str) -> Path:
     try:
@@ -28,6 +32,16 @@ def readable_file(name: str) -> Path:
             return Path(name)
     except OSError as error:
         raise argparse.ArgumentTypeError(f"{name}: {error.strerror}")
+
+
+def pcap_file(name: str) -> Path:
+    with open(readable_file(name), "rb") as file:
+        start = file.read(PCAP_HEADER_SIZE + 1)
+    if not {start[:4].hex(), start[3::-1].hex()} & PCAP_MAGICS:
+        raise argparse.ArgumentTypeError(f"{name}: not a pcap file")
+    if len(start) <= PCAP_HEADER_SIZE:
+        raise argparse.ArgumentTypeError(f"{name}: no packets")
+    return Path(name)
 
 
 def duration(text: str) -> float:
@@ -43,7 +57,7 @@ def parse_args() -> argparse.Namespace:
                         type=readable_file,
                         help="flows as ovs-ofctl add-flows takes them "
                         f"(default: a generated {GENERATED_RULES:,}-rule ACL)")
-    parser.add_argument("pcap", metavar="PCAP", nargs="?", type=readable_file,
+    parser.add_argument("pcap", metavar="PCAP", nargs="?", type=pcap_file,
                         help="packets to replay; needed with FLOWS")
     parser.add_argument("--seconds", type=duration, default=2.0,
                         help="how long to measure each engine (default: 2)")
@@ -70,8 +84,8 @@ def start_traffic(switch: Switch, flows: Path | None,
                    "acl", str(flows), str(pcap))
 
     progress("Loading the flows and adding the DPDK ports")
-    switch.add_null_port("out", 2)
     switch.add_flows(flows)
+    switch.add_null_port("out", 2)
     switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
     progress("Filling the megaflow cache")
     if not switch.warm_up():

@@ -45,6 +45,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/table-rebuild.c \
 	lib/tuplecls/table.c \
 	lib/tuplecls/table.h \
+	lib/tuplecls/version.h \
 	lib/tuplecls/wildcards.c \
 	lib/tuplecls/wildcards.h \
 	lib/tuplecls/words.c \

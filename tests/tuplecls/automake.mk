@@ -1,9 +1,14 @@
 # SPDX-License-Identifier: Apache-2.0
 
 TUPLECLS_AT = \
+	tests/tuplecls/dpdk.at \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/oracle.at
 TESTSUITE_AT += $(TUPLECLS_AT)
+
+EXTRA_DIST += \
+	tests/tuplecls-testsuite.at \
+	tests/tuplecls/test-dpdk.py
 
 tests_ovstest_SOURCES += \
 	tests/tuplecls/random-rules.c \

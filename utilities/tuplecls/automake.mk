@@ -1,5 +1,9 @@
 # SPDX-License-Identifier: Apache-2.0
 
+EXTRA_DIST += \
+	utilities/tuplecls_demo.py \
+	utilities/tuplecls_switch.py
+
 bin_PROGRAMS += utilities/ovs-clsbench
 utilities_ovs_clsbench_SOURCES = \
 	utilities/tuplecls/generate.c \
