@@ -7,10 +7,10 @@ source_tree = _build/source
 ovs_tree = _build/ovs
 stock_tree = _build/stock
 
-helpers = $(abs_srcdir)/utilities/build
+helpers = $(srcdir)/utilities/build
 run_python = PYTHONDONTWRITEBYTECODE=yes $(PYTHON3)
 overlay = $(run_python) $(helpers)/overlay.py
-series_dir = $(abs_srcdir)/patches/$(OVS_SERIES)
+series_dir = $(srcdir)/patches/$(OVS_SERIES)
 
 # Open vSwitch's own documentation and Python code are not ours to check.
 ovs_configure_flags = \
@@ -48,9 +48,21 @@ stock-tree: source-tree
 	@$(overlay) copy $(source_tree) $(stock_tree)
 	@$(overlay) configure $(stock_tree) -- $(ovs_configure_flags)
 
-.PHONY: stock source-tree ovs-tree stock-tree
+series = $(run_python) $(helpers)/series.py
 
+edit-patches refresh-patches: source-tree
+	@$(series) $(@:-patches=) $(source_tree) $(series_dir) _build/patches
+
+export-patches: source-tree
+	@$(series) export $(source_tree) $(series_dir) _build/export
+
+.PHONY: stock source-tree ovs-tree stock-tree
+.PHONY: edit-patches refresh-patches export-patches
+
+# Spares what may be the user's: _build/patches and downloaded source.
 clean-local:
-	rm -rf _build
+	rm -rf $(source_tree) $(ovs_tree) $(stock_tree) $(addprefix _build/, \
+	    aarch64 deb export html mypy tally)
 
 include $(srcdir)/utilities/build/check.mk
+include $(srcdir)/utilities/build/install.mk

@@ -1,8 +1,11 @@
 # SPDX-License-Identifier: Apache-2.0
 
 AC_PREREQ([2.69])
-AC_INIT([tuplecls], [1.0.0])
-AC_CONFIG_SRCDIR([lib/tuplecls/automake.mk])
+AC_INIT([tuplecls],
+        m4_esyscmd_s([sed -n 's/.*TUPLECLS_VERSION "\(.*\)"/\1/p' \
+                      lib/tuplecls/version.h]))
+AC_SUBST([CONFIGURE_DEPENDENCIES], ['$(srcdir)/lib/tuplecls/version.h'])
+AC_CONFIG_SRCDIR([lib/tuplecls/version.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AM_INIT_AUTOMAKE([foreign tar-pax -Wno-portability])
 

@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from overlay import PROJECT, files_below
+from overlay import PROJECT, files_below, overlay_files
 
 SOURCE_DIRS = (".ci", "Documentation", "debian", "lib", "patches", "tests",
                "utilities")
@@ -95,6 +95,10 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
                   [*checkpatch, "--skip-signoff-lines", *patches])
     if sources := written_in(".c", ".h", ".py", ".at", ".mk", ".rst"):
         yield Job("checkpatch", [*checkpatch, "--check-file", *sources])
+    if overlaid := sorted(set(files) & set(overlay_files())):
+        yield Job("Open vSwitch's source checks",
+                  [*python, "utilities/build/ovs_checks.py", str(tree),
+                   *map(str, overlaid)])
     yield from c_jobs(written_in(".c"), tree)
 
 

@@ -203,7 +203,7 @@ def apply(pristine: Path, series: Path, tree: Path) -> None:
             update_file(tree / name, (pristine / name).read_bytes())
         else:
             (tree / name).unlink(missing_ok=True)
-    (tree / MANIFEST).write_text("\n".join(sorted(wanted)))
+    update_file(tree / MANIFEST, "\n".join(sorted(wanted)).encode())
 
     for name, content in patched.items():
         update_file(tree / name, content)
