@@ -17,3 +17,5 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/test-dpcls-oracle.c \
 	tests/tuplecls/test-util.c \
 	tests/tuplecls/test-util.h
+
+include tests/tuplecls/clsbench.mk

@@ -21,8 +21,9 @@ static void
 add_rule(struct rule_set *set, const struct match *match,
          const struct rule_attrs *attrs)
 {
-    char *error = rule_set_add(set, match, attrs);
+    rule_set_add(set, match, attrs);
 
+    char *error = rule_set_check_size(set->n_flows);
     if (error) {
         ovs_fatal(0, "%s; ask for fewer rules", error);
     }
@@ -248,7 +249,6 @@ add_policy_rule(struct rule_set *set, const struct policy *policy,
         match_more_fields(&match);
     }
     attrs.drop = chance(policy->drop_percent);
-    attrs.line = set->n;
     add_rule(set, &match, &attrs);
 }
 
@@ -277,7 +277,7 @@ compare_specificity(const void *a_, const void *b_)
     const struct bench_rule *b = *(const struct bench_rule *const *) b_;
     int diff = specificity(b) / 16 - specificity(a) / 16;
 
-    return diff ? diff : (int) a->attrs.line - (int) b->attrs.line;
+    return diff ? diff : (int) a->serial - (int) b->serial;
 }
 
 static void

@@ -8,21 +8,23 @@
 
 #include "command-line.h"
 #include "generate.h"
+#include "measure.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
-#include "rule-set.h"
+#include "report.h"
 #include "save.h"
-#include "trace.h"
 #include "util.h"
+#include "workload.h"
 
 /* Keeps generated routes well short of all the prefixes that there are. */
 #define MAX_GENERATED_RULES 4000000
 
 static unsigned int n_rules;    /* 0 for the generator's default. */
-static unsigned int n_packets = 32768;
 static unsigned int seed = 1;
-static enum traffic_shape traffic_shape = TRAFFIC_UNIFORM;
+static struct workload_options workload_options = { .n_packets = 32768 };
+static struct measure_options measure_options = { .n_rounds = 7 };
+static enum report_format report_format = REPORT_TABLE;
 
 static void
 seed_random(void)
@@ -50,6 +52,23 @@ find_generator(const char *name)
               name, ds_cstr(&names));
 }
 
+/* Exits if writing 'flows' and 'pcap' would lose something.  'input' and
+ * 'pcap' may be NULL. */
+static void
+check_outputs(const char *input, const char *flows, const char *pcap)
+{
+    if (input && strcmp(input, "-") != 0) {
+        save_check_distinct(input, flows);
+        if (pcap) {
+            save_check_distinct(input, pcap);
+        }
+    }
+    if (pcap) {
+        save_check_distinct(flows, pcap);
+        save_check_pcap(pcap);
+    }
+}
+
 static void
 do_generate(struct ovs_cmdl_context *ctx)
 {
@@ -61,6 +80,7 @@ do_generate(struct ovs_cmdl_context *ctx)
         ovs_fatal(0, "%s takes at least %"PRIuSIZE" rules",
                   generator->name, generator->min_rules);
     }
+    check_outputs(NULL, ctx->argv[2], ctx->argc > 3 ? ctx->argv[3] : NULL);
     rule_set_init(&set);
     generator->make_rules(&set, n);
     save_flows(&set, ctx->argv[2]);
@@ -68,33 +88,92 @@ do_generate(struct ovs_cmdl_context *ctx)
     if (ctx->argc > 3) {
         struct trace trace = TRACE_INITIALIZER;
 
-        traffic_draw(&set, generator->make_packet, traffic_shape, n_packets,
-                     u16_to_ofp(1), &trace);
+        traffic_draw(&set, generator->make_packet, workload_options.shape,
+                     workload_options.n_packets, DEFAULT_IN_PORT, &trace);
         save_pcap(&trace, ctx->argv[3]);
         trace_destroy(&trace);
     }
     rule_set_destroy(&set);
 }
 
+static void
+do_convert(struct ovs_cmdl_context *ctx)
+{
+    const char *trace_name = ctx->argc == 5 ? ctx->argv[3] : NULL;
+    const char *pcap_name = ctx->argc > 3 ? ctx->argv[ctx->argc - 1] : NULL;
+    struct workload workload;
+
+    check_outputs(ctx->argv[1], ctx->argv[2], pcap_name);
+    check_outputs(trace_name, ctx->argv[2], pcap_name);
+    workload_load(&workload, ctx->argv[1], trace_name, &workload_options);
+    if (workload.file.format != RULES_CLASSBENCH) {
+        ovs_fatal(0, "%s: not a ClassBench filter file", ctx->argv[1]);
+    }
+    save_flows(workload.rules, ctx->argv[2]);
+    if (pcap_name) {
+        save_pcap(&workload.trace, pcap_name);
+    }
+    workload_destroy(&workload);
+}
+
+static void
+do_run(struct ovs_cmdl_context *ctx)
+{
+    struct measurement measurement;
+    struct workload workload;
+
+    measurement_init(&measurement, &measure_options);
+    workload_load(&workload, ctx->argv[1], ctx->argc > 2 ? ctx->argv[2] : NULL,
+                  &workload_options);
+    measurement_run(&measurement, &workload);
+    report_print(&measurement, &workload, report_format);
+
+    for (size_t i = 0; i < measurement.n_results; i++) {
+        const struct result *result = &measurement.results[i];
+
+        if (result->wrong) {
+            ovs_fatal(0, "%s gave %.0f wrong answers, the first for %s",
+                      result->engine, result->wrong, result->first_wrong);
+        }
+    }
+    measurement_destroy(&measurement);
+    workload_destroy(&workload);
+}
+
 OVS_NO_RETURN static void
 usage(void)
 {
-    printf("\
-%s: measures Open vSwitch's classifier engines\n\
-usage: %s [OPTIONS] COMMAND [ARG...]\n\
-\n\
-  generate KIND FLOWS [PCAP]  make up flows and packets; KIND is acl,\n\
-                              firewall, routes, ipv6, fields or explosion\n\
-\n\
-Options for made-up rules and packets:\n\
-  --rules=N                   number of rules (default: 10000)\n\
-  --packets=N                 number of packets (default: 32768)\n\
-  --traffic=uniform|zipf      how often packets repeat (default: uniform)\n\
-  --seed=N                    the same seed gives the same output\n\
-\n\
-Other options:\n\
-  -h, --help                  display this help message\n\
-  -V, --version               display version information\n",
+    printf("%s: measures Open vSwitch's classifier engines\n"
+           "usage: %s [OPTIONS] COMMAND [ARG...]\n"
+           "\n"
+           "  run RULES [TRACE]           measure and check each engine\n"
+           "  generate KIND FLOWS [PCAP]  make up flows and packets\n"
+           "  convert RULES FLOWS [[TRACE] PCAP]\n"
+           "                              rewrite ClassBench files\n"
+           "\n"
+           "RULES is a ClassBench filter file, ovs-ofctl add-flows input,\n"
+           "or the output of ovs-ofctl dump-flows or dpctl/dump-flows.\n"
+           "TRACE is a pcap file or a ClassBench trace.\n"
+           "KIND is acl, firewall, routes, ipv6, fields or explosion.\n"
+           "A file named - is standard input or output.\n"
+           "\n"
+           "Options for run:\n"
+           "  --classifier=dpcls|openflow default: dpcls\n"
+           "  --engine=NAME[,NAME...]     default: all but rte_acl\n"
+           "  --format=table|csv|json     default: table\n"
+           "  --rounds=N                  turns per engine (default: 7)\n"
+           "  --table=TABLE               default: the largest table\n"
+           "  --in-port=PORT              default: the one with most flows\n"
+           "\n"
+           "Options for made-up rules and packets:\n"
+           "  --rules=N                   default: 10000 (explosion: 4)\n"
+           "  --packets=N                 default: 32768\n"
+           "  --traffic=uniform|zipf      default: uniform\n"
+           "  --seed=N                    default: 1\n"
+           "\n"
+           "Other options:\n"
+           "  -h, --help                  display this help message\n"
+           "  -V, --version               display version information\n",
            program_name, program_name);
     exit(EXIT_SUCCESS);
 }
@@ -133,12 +212,24 @@ static void
 parse_options(int argc, char *argv[])
 {
     enum {
-        OPT_RULES = UCHAR_MAX + 1,
+        OPT_CLASSIFIER = UCHAR_MAX + 1,
+        OPT_ENGINE,
+        OPT_FORMAT,
+        OPT_ROUNDS,
+        OPT_TABLE,
+        OPT_IN_PORT,
+        OPT_RULES,
         OPT_PACKETS,
         OPT_TRAFFIC,
         OPT_SEED,
     };
     static const struct option long_options[] = {
+        {"classifier", required_argument, NULL, OPT_CLASSIFIER},
+        {"engine", required_argument, NULL, OPT_ENGINE},
+        {"format", required_argument, NULL, OPT_FORMAT},
+        {"rounds", required_argument, NULL, OPT_ROUNDS},
+        {"table", required_argument, NULL, OPT_TABLE},
+        {"in-port", required_argument, NULL, OPT_IN_PORT},
         {"rules", required_argument, NULL, OPT_RULES},
         {"packets", required_argument, NULL, OPT_PACKETS},
         {"traffic", required_argument, NULL, OPT_TRAFFIC},
@@ -151,16 +242,42 @@ parse_options(int argc, char *argv[])
 
     while ((c = getopt_long(argc, argv, "hV", long_options, NULL)) != -1) {
         switch (c) {
+        case OPT_CLASSIFIER:
+            measure_options.classifier = parse_choice("classifier",
+                                                      "dpcls|openflow");
+            break;
+
+        case OPT_ENGINE:
+            measure_options.engines = optarg;
+            break;
+
+        case OPT_FORMAT:
+            report_format = parse_choice("format", "table|csv|json");
+            break;
+
+        case OPT_ROUNDS:
+            measure_options.n_rounds = parse_number("rounds", 1, 10000);
+            break;
+
+        case OPT_TABLE:
+            workload_options.table = optarg;
+            break;
+
+        case OPT_IN_PORT:
+            workload_options.in_port = optarg;
+            break;
+
         case OPT_RULES:
             n_rules = parse_number("rules", 1, MAX_GENERATED_RULES);
             break;
 
         case OPT_PACKETS:
-            n_packets = parse_number("packets", 1, TRACE_MAX_PACKETS);
+            workload_options.n_packets = parse_number("packets", 1,
+                                                      TRACE_MAX_PACKETS);
             break;
 
         case OPT_TRAFFIC:
-            traffic_shape = parse_choice("traffic", "uniform|zipf");
+            workload_options.shape = parse_choice("traffic", "uniform|zipf");
             break;
 
         case OPT_SEED:
@@ -184,6 +301,8 @@ int
 main(int argc, char *argv[])
 {
     static const struct ovs_cmdl_command commands[] = {
+        { "run", "RULES [TRACE]", 1, 2, do_run, OVS_RO },
+        { "convert", "RULES FLOWS [[TRACE] PCAP]", 2, 4, do_convert, OVS_RO },
         { "generate", "KIND FLOWS [PCAP]", 2, 3, do_generate, OVS_RO },
         { NULL, NULL, 0, 0, NULL, OVS_RO },
     };

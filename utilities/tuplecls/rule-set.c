@@ -99,7 +99,7 @@ static uint32_t
 rule_hash(const struct bench_rule *rule)
 {
     const struct rule_attrs *attrs = &rule->attrs;
-    uint32_t hash = hash_2words(attrs->priority, attrs->table);
+    uint32_t hash = attrs->priority;
 
     hash = hash_bytes(&attrs->src_ports, sizeof attrs->src_ports, hash);
     hash = hash_bytes(&attrs->dst_ports, sizeof attrs->dst_ports, hash);
@@ -110,7 +110,6 @@ static bool
 rules_are_alike(const struct bench_rule *a, const struct bench_rule *b)
 {
     return a->attrs.priority == b->attrs.priority
-           && a->attrs.table == b->attrs.table
            && a->attrs.src_ports.min == b->attrs.src_ports.min
            && a->attrs.src_ports.max == b->attrs.src_ports.max
            && a->attrs.dst_ports.min == b->attrs.dst_ports.min
@@ -119,9 +118,8 @@ rules_are_alike(const struct bench_rule *a, const struct bench_rule *b)
 }
 
 /* Adds a rule made of copies of 'match' and 'attrs'.  As in a switch, it takes
- * the place of one with the same table, priority and match.  Returns NULL, or
- * a malloc()'d message if the set is full. */
-char *
+ * the place of one with the same priority and match. */
+void
 rule_set_add(struct rule_set *set, const struct match *match,
              const struct rule_attrs *attrs)
 {
@@ -142,26 +140,29 @@ rule_set_add(struct rule_set *set, const struct match *match,
             old->attrs = rule->attrs;
             rule->attrs = old_attrs;
             rule_destroy(rule);
-            return NULL;
+            return;
         }
-    }
-
-    size_t n_flows = port_range_to_prefixes(attrs->src_ports, prefixes);
-    n_flows *= port_range_to_prefixes(attrs->dst_ports, prefixes);
-    if (set->n_flows + n_flows > RULE_SET_MAX_FLOWS) {
-        rule_destroy(rule);
-        return xasprintf("more than the limit of %d flows, counting each "
-                         "mask that a port range takes", RULE_SET_MAX_FLOWS);
     }
 
     if (set->n == set->allocated) {
         set->rules = x2nrealloc(set->rules, &set->allocated,
                                 sizeof *set->rules);
     }
+    rule->serial = set->n;
     set->rules[set->n++] = rule;
-    set->n_flows += n_flows;
     hmap_insert(&set->distinct, &rule->node, hash);
-    return NULL;
+
+    size_t n_src = port_range_to_prefixes(attrs->src_ports, prefixes);
+    set->n_flows += n_src * port_range_to_prefixes(attrs->dst_ports, prefixes);
+}
+
+/* Returns NULL, or a malloc()'d message if 'n_flows' is too many. */
+char *
+rule_set_check_size(size_t n_flows)
+{
+    return n_flows <= RULE_SET_MAX_FLOWS ? NULL
+           : xasprintf("more than the limit of %d flows, counting each mask "
+                       "that a port range takes", RULE_SET_MAX_FLOWS);
 }
 
 /* Numbers the rules from the last one up, giving up to 'sharing' neighbors

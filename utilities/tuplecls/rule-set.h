@@ -8,7 +8,7 @@
 #include "classifier.h"
 #include "openvswitch/hmap.h"
 
-/* Limit on the size of a set, with port ranges expanded. */
+/* Limit on the size of a workload, with port ranges expanded. */
 #define RULE_SET_MAX_FLOWS 10000000
 
 struct port_range {
@@ -28,9 +28,7 @@ struct rule_attrs {
     struct port_range src_ports, dst_ports;
 
     int priority;
-    uint8_t table;
     bool drop;                  /* Only for writing flows out. */
-    unsigned int line;          /* In the file, or 0. */
 
     struct cls_conjunction *conjs;
     size_t n_conjs;
@@ -40,12 +38,13 @@ struct rule_attrs {
 
 struct bench_rule {
     struct hmap_node node;      /* In struct rule_set's 'distinct'. */
+    size_t serial;              /* Counts the rules of a set from 0. */
     struct minimatch match;
     struct rule_attrs attrs;
 };
 
 struct rule_set {
-    struct bench_rule **rules;  /* In the order of their addition. */
+    struct bench_rule **rules;
     size_t n, allocated;
     size_t n_flows;             /* With port ranges expanded. */
     struct hmap distinct;
@@ -54,8 +53,9 @@ struct rule_set {
 void rule_set_init(struct rule_set *);
 void rule_set_destroy(struct rule_set *);
 
-char *rule_set_add(struct rule_set *, const struct match *,
-                   const struct rule_attrs *) OVS_WARN_UNUSED_RESULT;
+void rule_set_add(struct rule_set *, const struct match *,
+                  const struct rule_attrs *);
+char *rule_set_check_size(size_t n_flows) OVS_WARN_UNUSED_RESULT;
 void rule_set_prioritize_by_order(struct rule_set *);
 
 typedef void rule_flow_cb(const struct bench_rule *, const struct match *,

@@ -4,12 +4,57 @@
 #include "save.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
 #include "dp-packet.h"
+#include "input.h"
 #include "openvswitch/ofp-flow.h"
+#include "parse.h"
 #include "pcap-format.h"
 #include "rule-set.h"
 #include "trace.h"
+
+static bool
+is_file_with_content(const char *name, struct stat *s)
+{
+    return strcmp(name, "-") != 0 && !stat(name, s) && S_ISREG(s->st_mode)
+           && s->st_size;
+}
+
+/* Exits if writing 'output' would destroy or garble 'other'. */
+void
+save_check_distinct(const char *other, const char *output)
+{
+    struct stat a, b;
+
+    if (is_file_with_content(other, &a) && is_file_with_content(output, &b)
+        ? a.st_dev == b.st_dev && a.st_ino == b.st_ino
+        : !strcmp(other, output)) {
+        ovs_fatal(0, "%s and %s are the same file", other, output);
+    }
+}
+
+/* Exits if 'file_name' holds anything but packets: it is easy to give a trace
+ * and to forget the output that should follow it. */
+void
+save_check_pcap(const char *file_name)
+{
+    struct stat s;
+    FILE *stream = is_file_with_content(file_name, &s) ? fopen(file_name, "rb")
+                                                       : NULL;
+
+    if (stream) {
+        struct input in;
+
+        input_init(&in, stream, file_name);
+        if (!is_packet_capture(&in)) {
+            ovs_fatal(0, "%s exists and is not a pcap file, so it is not "
+                      "overwritten", file_name);
+        }
+        input_destroy(&in);
+        fclose(stream);
+    }
+}
 
 static FILE *
 open_output(const char *file_name)

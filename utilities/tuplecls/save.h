@@ -9,6 +9,9 @@
 struct rule_set;
 struct trace;
 
+void save_check_distinct(const char *other, const char *output);
+void save_check_pcap(const char *file_name);
+
 void save_flows(const struct rule_set *, const char *file_name);
 void save_pcap(const struct trace *, const char *file_name);
 

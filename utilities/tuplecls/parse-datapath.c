@@ -1,0 +1,167 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+/* The output of "ovs-appctl dpctl/dump-flows" and "ovs-dpctl dump-flows".
+ *
+ * OVS's parser does the work, once the few things that OVS prints but does not
+ * read back are dealt with. */
+
+#include <config.h>
+#include "parse.h"
+
+#include "megaflow.h"
+#include "netlink.h"
+#include "odp-util.h"
+#include "openvswitch/ofpbuf.h"
+#include "rule-file.h"
+#include "util.h"
+
+static bool
+is_thread_header(const char *line)
+{
+    return !strncmp(line, "flow-dump", 9);
+}
+
+bool
+is_datapath_line(const char *line)
+{
+    return is_thread_header(line) || strstr(line, "in_port(")
+           || (strstr(line, "actions:") && !strstr(line, "actions="));
+}
+
+/* Takes the input port out of 'key' and returns its name or number, which the
+ * caller must free(), or NULL if there is none. */
+static char *
+extract_port(char *key)
+{
+    char *start = strstr(key, "in_port(");
+    char *end = start ? strchr(start, ')') : NULL;
+
+    if (!end) {
+        return NULL;
+    }
+
+    const char *name = start + strlen("in_port(");
+    char *port = xmemdup0(name, end - name);
+    memset(start, ' ', end + 1 - start);
+    return port;
+}
+
+/* Stands in for the lack of an Ethertype, which the parser cannot read. */
+#define NO_ETHERTYPE 0xffff
+
+/* Returns a malloc()'d copy of 'key' with the fields that a dump may lack but
+ * the parser wants.  A tunnel's real TTL, coming later, overrides ours. */
+static char *
+supply_fields(const char *key)
+{
+    static const struct {
+        const char *printed, *readable;
+    } forms[] = {
+        { "eth_type(0/0xffff)", "eth_type("OVS_STRINGIZE(NO_ETHERTYPE)")" },
+        { "encap()", "encap(eth_type("OVS_STRINGIZE(NO_ETHERTYPE)"))" },
+        { "tunnel(", "tunnel(ttl=64/0," },
+        { "geneve(),", "" },
+        { "vxlan(),", "" },
+        { "vxlan(gbp()),", "" },
+        { "erspan(),", "" },
+        { "gtpu(),", "" },
+    };
+    char *text = xstrdup(key);
+
+    for (size_t i = 0; i < ARRAY_SIZE(forms); i++) {
+        const char *found = strstr(text, forms[i].printed);
+
+        if (found) {
+            char *old = text;
+
+            text = xasprintf("%.*s%s%s", (int) (found - old), old,
+                             forms[i].readable,
+                             found + strlen(forms[i].printed));
+            free(old);
+        }
+    }
+    return text;
+}
+
+/* A dump leaves out what is wildcarded, so a key need not be complete. */
+static char *
+decode_match(const struct ofpbuf *key, const struct ofpbuf *mask,
+             struct match *match)
+{
+    struct flow_wildcards wc;
+    char *error = NULL;
+    struct flow flow;
+
+    if (odp_flow_key_to_flow(key->data, key->size, &flow, &error)
+        == ODP_FIT_ERROR
+        || odp_flow_key_to_mask(mask->data, mask->size, &wc, &flow, &error)
+           == ODP_FIT_ERROR) {
+        return error ? error : xstrdup("invalid flow key");
+    }
+    free(error);
+
+    /* Without "eth()", the decoder assumes that there is no such header. */
+    const struct nlattr *type = nl_attr_find(key, 0, OVS_KEY_ATTR_PACKET_TYPE);
+    if (type) {
+        flow.packet_type = nl_attr_get_be32(type);
+    }
+    if (flow.dl_type == htons(NO_ETHERTYPE)) {
+        flow.dl_type = htons(FLOW_DL_TYPE_NONE);
+    }
+    megaflow_init(match, &flow, &wc);
+    return NULL;
+}
+
+static char *
+parse_match(const char *printed, struct match *match)
+{
+    char *text = supply_fields(printed);
+    struct ofpbuf key, mask;
+    char *error;
+
+    ofpbuf_init(&key, 256);
+    ofpbuf_init(&mask, 256);
+    if (!odp_flow_from_string(text, NULL, &key, &mask, &error)) {
+        error = decode_match(&key, &mask, match);
+    }
+    ofpbuf_uninit(&key);
+    ofpbuf_uninit(&mask);
+    free(text);
+    return error;
+}
+
+char *
+parse_datapath_line(struct rule_file *file, char *line)
+{
+    if (is_thread_header(line)) {
+        return NULL;
+    }
+
+    char *actions = strstr(line, "actions:");
+    if (!actions) {
+        return xstrdup("the flow has no \"actions:\"");
+    }
+    *actions = '\0';
+
+    char *statistics = strstr(line, "packets:");
+    if (statistics) {
+        *statistics = '\0';
+    }
+
+    char *port = extract_port(line);
+    if (!port) {
+        return xstrdup("the flow has no \"in_port(...)\"");
+    }
+    if (!strncmp(line, "ufid:", 5)) {
+        line += strcspn(line, ",");
+    }
+
+    struct rule_attrs attrs = RULE_ATTRS_INITIALIZER;
+    struct match match;
+    char *error = parse_match(line, &match);
+    if (!error) {
+        error = rule_file_add(file, port, &match, &attrs);
+    }
+    free(port);
+    return error;
+}
