@@ -7,6 +7,7 @@
 
 #include "dpif-netdev.h"
 #include "dpif-netdev-private-thread.h"
+#include "emc-bypass.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
@@ -31,6 +32,7 @@ dpif_netdev_engine_configure(const struct smap *other_config,
     tcls_rebuilder_start();
     tcls_setting_update(&setting, other_config, "dpcls-engine", "");
     dpcls_index_set_default(setting.engine);
+    emc_bypass_configure(other_config);
     engine = dpcls_index_get_default();
     if (engine != old) {
         VLOG_INFO("dpcls-engine changed from %s to %s",

@@ -7,6 +7,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/dpcls-index.h \
 	lib/dpif-netdev-engine.c \
 	lib/dpif-netdev-engine.h \
+	lib/emc-bypass.c \
+	lib/emc-bypass.h \
 	lib/tuplecls/auto.c \
 	lib/tuplecls/auto.h \
 	lib/tuplecls/compat.h \

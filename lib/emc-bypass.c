@@ -1,0 +1,128 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "emc-bypass.h"
+
+#include "coverage.h"
+#include "dpcls-index.h"
+#include "dpif-netdev-perf.h"
+#include "random.h"
+#include "smap.h"
+#include "tuplecls/registry.h"
+
+COVERAGE_DEFINE(emc_bypass_start);
+COVERAGE_DEFINE(emc_bypass_stop);
+
+/* Lookups between two verdicts.  By default one miss in 100 is inserted, so
+ * this many are enough to fill the EMC. */
+#define WINDOW (1 << 20)
+
+/* During a bypass, one batch in so many uses the EMC, and its packets are so
+ * many times as likely to be inserted. */
+#define SAMPLE_RATE 64
+
+/* The EMC is worth its cost if it misses at most one lookup in so many, or
+ * saves so many probes of the dpcls per lookup.  Ending a bypass takes twice
+ * as much of either. */
+#define MIN_LOOKUPS_PER_MISS 4
+#define MIN_PROBES_SAVED 8
+
+static atomic_bool allowed;
+
+/* An operator who has tuned the EMC or asked for stock's classifier gets just
+ * that.  Call after applying "dpcls-engine". */
+void
+emc_bypass_configure(const struct smap *other_config)
+{
+    atomic_store_relaxed(&allowed,
+                         (!smap_get(other_config, "emc-insert-inv-prob")
+                          && dpcls_index_get_default() != &tcls_tss));
+}
+
+void
+emc_bypass_init(struct emc_bypass *bypass)
+{
+    memset(bypass, 0, sizeof *bypass);
+}
+
+static uint64_t
+read_counter(struct pmd_perf_stats *stats, enum pmd_stat_type type)
+{
+    uint64_t n;
+
+    atomic_read_relaxed(&stats->counters.n[type], &n);
+    return n;
+}
+
+static struct emc_bypass_counts
+read_counts(struct pmd_perf_stats *stats)
+{
+    return (struct emc_bypass_counts) {
+        .hits = read_counter(stats, PMD_STAT_EXACT_HIT),
+        .misses = (read_counter(stats, PMD_STAT_SMC_HIT)
+                   + read_counter(stats, PMD_STAT_MASKED_HIT)),
+        .probes = read_counter(stats, PMD_STAT_MASKED_LOOKUP),
+    };
+}
+
+/* Call before polling the queue.  Adjusts '*emc_insert_min', where 0 turns the
+ * EMC off, for the coming batch. */
+void
+emc_bypass_begin(struct emc_bypass *bypass, struct pmd_perf_stats *stats,
+                 uint32_t *emc_insert_min)
+{
+    atomic_read_relaxed(&allowed, &bypass->measuring);
+    if (!bypass->measuring || !*emc_insert_min) {
+        bypass->measuring = bypass->active = false;
+    } else if (bypass->active && random_uint32() % SAMPLE_RATE) {
+        bypass->measuring = false;
+        *emc_insert_min = 0;
+    } else {
+        if (bypass->active) {
+            *emc_insert_min = MIN((uint64_t) *emc_insert_min * SAMPLE_RATE,
+                                  UINT32_MAX);
+        }
+        bypass->start = read_counts(stats);
+    }
+}
+
+static bool
+emc_pays(const struct emc_bypass_counts *counts, uint64_t margin)
+{
+    uint64_t lookups = counts->hits + counts->misses;
+
+    return (counts->misses * MIN_LOOKUPS_PER_MISS * margin <= lookups
+            || (counts->hits * counts->probes / counts->misses
+                >= lookups * MIN_PROBES_SAVED * margin));
+}
+
+/* Call after processing a batch. */
+void
+emc_bypass_end(struct emc_bypass *bypass, struct pmd_perf_stats *stats)
+{
+    struct emc_bypass_counts *window = &bypass->window;
+    struct emc_bypass_counts now;
+    bool active;
+
+    if (!bypass->measuring) {
+        return;
+    }
+
+    now = read_counts(stats);
+    window->hits += now.hits - bypass->start.hits;
+    window->misses += now.misses - bypass->start.misses;
+    window->probes += now.probes - bypass->start.probes;
+    if (window->hits + window->misses
+        < (bypass->active ? WINDOW / SAMPLE_RATE : WINDOW)) {
+        return;
+    }
+
+    active = !emc_pays(window, bypass->active ? 2 : 1);
+    if (active && !bypass->active) {
+        COVERAGE_INC(emc_bypass_start);
+    } else if (!active && bypass->active) {
+        COVERAGE_INC(emc_bypass_stop);
+    }
+    bypass->active = active;
+    memset(window, 0, sizeof *window);
+}
