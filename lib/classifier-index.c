@@ -127,6 +127,9 @@ classifier_index_update(struct classifier *cls,
             create_table(cls, subtable);
         }
     } else if (!old_head) {
+        if (!cls->publish) {
+            tcls_table_defer(table);
+        }
         add_head(table, subtable, new_head);
     } else if (new_head) {
         new_head->indexed = tcls_table_replace(table, old_head->indexed,
@@ -136,6 +139,15 @@ classifier_index_update(struct classifier *cls,
         if (cls->n_rules == 1 || !wants_table(cls, true)) {
             drop_table(cls);
         }
+    }
+}
+
+/* Call when 'cls' stops deferring changes. */
+void
+classifier_index_publish(struct classifier *cls)
+{
+    if (get_table(cls)) {
+        tcls_table_publish(get_table(cls));
     }
 }
 

@@ -36,6 +36,7 @@ void classifier_index_destroy(struct classifier *);
 void classifier_index_update(struct classifier *, const struct cls_subtable *,
                              struct cls_match *old_head,
                              struct cls_match *new_head);
+void classifier_index_publish(struct classifier *);
 
 /* What a search of the subtables would have found. */
 struct classifier_index_matches {

@@ -33,6 +33,10 @@ struct tcls_table {
     struct tcls_store *store;
     struct ovs_refcount ref_cnt;            /* The client and 'job'. */
 
+    /* For the client's writer. */
+    bool deferring;
+    struct tcls_journal deferred;           /* Insertions only. */
+
     /* Taken by the client's writer and by a rebuild, for all that follows. */
     struct ovs_mutex mutex;
     const struct tcls_engine *choice;       /* NULL until set. */
@@ -63,6 +67,9 @@ void tcls_table_unref(struct tcls_table *);
 void tcls_table_commit(struct tcls_table *, struct tcls_change);
 void tcls_table_maintain(struct tcls_table *table)
     OVS_RELEASES(table->mutex);
+bool tcls_table_rebuild_with(struct tcls_table *table,
+                             const struct tcls_journal *insertions)
+    OVS_REQUIRES(table->mutex);
 
 static inline struct tcls_index *
 tcls_table_index(const struct tcls_table *table)

@@ -198,6 +198,24 @@ tcls_table_maintain(struct tcls_table *table)
     ovs_mutex_unlock(&table->mutex);
 }
 
+/* If 'insertions' would wear the index out, makes them by replacing it and
+ * returns true. */
+bool
+tcls_table_rebuild_with(struct tcls_table *table,
+                        const struct tcls_journal *insertions)
+{
+    if (!table->choice || table->rebuilding
+        || insertions->n < MAX(MIN_CHANGES, table->n_rules / WORN_DIVISOR)) {
+        return false;
+    }
+    for (size_t i = 0; i < insertions->n; i++) {
+        tcls_table_commit(table, insertions->changes[i]);
+    }
+    table->n_rules += insertions->n;
+    rebuild(table);
+    return true;
+}
+
 /* Gives 'table' the index that it would have if its rules had been there from
  * the start, and waits for it.  Counts as an update. */
 void

@@ -56,6 +56,11 @@ void
 tcls_table_destroy(struct tcls_table *table)
 {
     if (table) {
+        for (size_t i = 0; i < table->deferred.n; i++) {
+            tcls_store_free(table->deferred.changes[i].rule);
+        }
+        free(table->deferred.changes);
+
         ovs_mutex_lock(&table->mutex);
         table->destroyed = true;
         ovs_mutex_unlock(&table->mutex);
@@ -139,27 +144,67 @@ tcls_table_commit(struct tcls_table *table, struct tcls_change change)
 }
 
 static void
+journal_add(struct tcls_journal *journal, struct tcls_change change)
+{
+    if (journal->n >= journal->allocated) {
+        journal->changes = x2nrealloc(journal->changes, &journal->allocated,
+                                      sizeof change);
+    }
+    journal->changes[journal->n++] = change;
+}
+
+static void
 update(struct tcls_table *table, struct tcls_rule *rule, bool insert)
     OVS_REQUIRES(table->mutex)
 {
     struct tcls_change change = { .rule = rule, .insert = insert };
     struct tcls_index *index = tcls_table_index(table);
-    struct tcls_journal *journal = &table->journal;
 
     if (index) {
         tcls_change_apply(change, index);
     }
     if (table->rebuilding) {
-        if (journal->n >= journal->allocated) {
-            journal->changes = x2nrealloc(journal->changes,
-                                          &journal->allocated, sizeof change);
-        }
-        journal->changes[journal->n++] = change;
+        journal_add(&table->journal, change);
     } else {
         tcls_table_commit(table, change);
     }
     table->n_rules = insert ? table->n_rules + 1 : table->n_rules - 1;
     table->n_changes++;
+}
+
+static void
+index_deferred(struct tcls_table *table)
+{
+    struct tcls_journal *deferred = &table->deferred;
+
+    if (deferred->n) {
+        ovs_mutex_lock(&table->mutex);
+        if (!tcls_table_rebuild_with(table, deferred)) {
+            for (size_t i = 0; i < deferred->n; i++) {
+                update(table, deferred->changes[i].rule, true);
+            }
+        }
+        tcls_table_maintain(table);
+        free(deferred->changes);
+        *deferred = (struct tcls_journal) { .changes = NULL };
+    }
+}
+
+/* Lets lookups miss the rules that are inserted from now until
+ * tcls_table_publish(), so that many of them can be indexed in one build. */
+void
+tcls_table_defer(struct tcls_table *table)
+{
+    table->deferring = true;
+}
+
+/* Makes lookups find all the rules.  May build an index of any size, so it is
+ * not for a PMD thread. */
+void
+tcls_table_publish(struct tcls_table *table)
+{
+    index_deferred(table);
+    table->deferring = false;
 }
 
 /* Adds and returns a rule that matches 'flow' under 'mask', which must have
@@ -179,9 +224,13 @@ tcls_table_insert(struct tcls_table *table, const struct miniflow *mask,
         tcls_wildcards_set(&table->wildcards, rule, rule->rank);
     }
 
-    ovs_mutex_lock(&table->mutex);
-    update(table, rule, true);
-    tcls_table_maintain(table);
+    if (table->deferring) {
+        journal_add(&table->deferred, (struct tcls_change) { rule, true });
+    } else {
+        ovs_mutex_lock(&table->mutex);
+        update(table, rule, true);
+        tcls_table_maintain(table);
+    }
     return rule;
 }
 
@@ -194,6 +243,7 @@ tcls_table_replace(struct tcls_table *table, struct tcls_rule *old,
     struct tcls_rule *rule;
     struct tcls_index *index;
 
+    index_deferred(table);
     rule = tcls_store_add(table->store, old->mask->bits, old->value,
                           old->n_lanes, priority, owner);
     if (table->context.ranked) {
@@ -215,6 +265,7 @@ tcls_table_replace(struct tcls_table *table, struct tcls_rule *old,
 void
 tcls_table_remove(struct tcls_table *table, struct tcls_rule *rule)
 {
+    index_deferred(table);
     if (table->context.ranked) {
         tcls_wildcards_set(&table->wildcards, rule, TCLS_RANK_NONE);
     }

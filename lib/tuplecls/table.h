@@ -36,6 +36,8 @@ struct tcls_rule *tcls_table_insert(struct tcls_table *,
 struct tcls_rule *tcls_table_replace(struct tcls_table *, struct tcls_rule *,
                                      int priority, void *owner);
 void tcls_table_remove(struct tcls_table *, struct tcls_rule *);
+void tcls_table_defer(struct tcls_table *);
+void tcls_table_publish(struct tcls_table *);
 
 /* Lookups. */
 uint32_t tcls_table_lookup(const struct tcls_table *,
