@@ -130,13 +130,35 @@ blank_out(char *line, const char *junk)
     }
 }
 
+/* Removes terminal colors, such as "ovs-ofctl --color" writes. */
+static void
+remove_colors(char *line)
+{
+    char *out = line;
+
+    for (const char *in = line; *in; in++) {
+        if (in[0] == '\033' && in[1] == '[') {
+            const char *end = in + 2 + strspn(in + 2, "0123456789;");
+
+            if (*end == 'm' || *end == 'K') {
+                in = end;
+                continue;
+            }
+        }
+        *out++ = *in;
+    }
+    *out = '\0';
+}
+
 /* Returns the part of 'line' that means something. */
 static char *
 trim_line(char *line)
 {
     static const char enders[] = { '#', DOS_END_OF_FILE, '\0' };
-    size_t len = strcspn(line, enders);
 
+    remove_colors(line);
+
+    size_t len = strcspn(line, enders);
     line[len] = '\0';
     blank_out(line, UTF8_BOM);
     blank_out(line, UTF8_NO_BREAK_SPACE);

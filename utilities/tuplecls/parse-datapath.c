@@ -11,6 +11,7 @@
 #include "megaflow.h"
 #include "netlink.h"
 #include "odp-util.h"
+#include "openvswitch/ofp-parse.h"
 #include "openvswitch/ofpbuf.h"
 #include "rule-file.h"
 #include "util.h"
@@ -28,22 +29,45 @@ is_datapath_line(const char *line)
            || (strstr(line, "actions:") && !strstr(line, "actions="));
 }
 
-/* Takes the input port out of 'key' and returns its name or number, which the
- * caller must free(), or NULL if there is none. */
+/* Takes the item that starts with 'opening' out of 'key'.  Returns what is in
+ * its parentheses, which the caller must free(), or NULL if there is none. */
 static char *
-extract_port(char *key)
+extract_item(char *key, const char *opening)
 {
-    char *start = strstr(key, "in_port(");
+    char *start = strstr(key, opening);
     char *end = start ? strchr(start, ')') : NULL;
 
     if (!end) {
         return NULL;
     }
 
-    const char *name = start + strlen("in_port(");
-    char *port = xmemdup0(name, end - name);
+    const char *inside = start + strlen(opening);
+    char *content = xmemdup0(inside, end - inside);
     memset(start, ' ', end + 1 - start);
-    return port;
+    return content;
+}
+
+/* Adds the content of "nsh(...)" to 'match', by the fields' OpenFlow names. */
+static char *
+match_nsh(char *content, struct match *match)
+{
+    char *key, *text, *error = NULL;
+
+    while (!error && ofputil_parse_key_value(&content, &key, &text)) {
+        char *name = xasprintf("nsh_%s", key);
+        const struct mf_field *field = mf_from_name(name);
+        union mf_value value, mask;
+
+        error = field ? mf_parse(field, text, NULL, &value, &mask)
+                      : xasprintf("unknown field %s", name);
+        if (!error && !mf_is_mask_valid(field, &mask)) {
+            error = xasprintf("%s: invalid mask for field %s", text, name);
+        } else if (!error) {
+            mf_set(field, &value, &mask, match, NULL);
+        }
+        free(name);
+    }
+    return error;
 }
 
 /* Stands in for the lack of an Ethertype, which the parser cannot read. */
@@ -60,10 +84,10 @@ supply_fields(const char *key)
         { "eth_type(0/0xffff)", "eth_type("OVS_STRINGIZE(NO_ETHERTYPE)")" },
         { "encap()", "encap(eth_type("OVS_STRINGIZE(NO_ETHERTYPE)"))" },
         { "tunnel(", "tunnel(ttl=64/0," },
-        { "geneve(),", "" },
         { "vxlan(),", "" },
         { "vxlan(gbp()),", "" },
         { "erspan(),", "" },
+        { "erspan(idx=", "erspan(ver=1/0,idx=" },
         { "gtpu(),", "" },
     };
     char *text = xstrdup(key);
@@ -148,7 +172,7 @@ parse_datapath_line(struct rule_file *file, char *line)
         *statistics = '\0';
     }
 
-    char *port = extract_port(line);
+    char *port = extract_item(line, "in_port(");
     if (!port) {
         return xstrdup("the flow has no \"in_port(...)\"");
     }
@@ -158,10 +182,17 @@ parse_datapath_line(struct rule_file *file, char *line)
 
     struct rule_attrs attrs = RULE_ATTRS_INITIALIZER;
     struct match match;
+    char *nsh = extract_item(line, "nsh(");
     char *error = parse_match(line, &match);
+    if (!error && nsh) {
+        error = match.flow.dl_type == htons(ETH_TYPE_NSH)
+                ? match_nsh(nsh, &match)
+                : xstrdup("\"nsh(...)\" with another Ethertype");
+    }
     if (!error) {
         error = rule_file_add(file, port, &match, &attrs);
     }
     free(port);
+    free(nsh);
     return error;
 }
