@@ -57,6 +57,60 @@ tree_search(const struct tcls_index *index, struct tcls_search *search)
     search_subtree(root_of(index), search);
 }
 
+/* For each key that is 'at' a node of 'kind', finds the slot of its child and
+ * starts to fetch that.  Returns the keys whose node has a 'rest'. */
+static inline ALWAYS_INLINE uint32_t
+pick_slots(const struct tcls_batch *batch, enum tree_kind kind,
+           const uint32_t at[4], char *const refs[], const tree_slot *slots[])
+{
+    const uint32_t *keys = batch->keys;
+    size_t key_lanes = batch->key_lanes;
+    uint32_t have_rest = 0;
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, at[kind]) {
+        const struct tree_node *node = ALIGNED_CAST(struct tree_node *,
+                                                    refs[i] - kind);
+
+        slots[i] = &node->children[tree_child(node, kind,
+                                              &keys[i * key_lanes])];
+        OVS_PREFETCH(slots[i]);
+        if (OVS_UNLIKELY(tree_get(&node->rest))) {
+            have_rest |= UINT32_C(1) << i;
+        }
+    }
+    return have_rest;
+}
+
+/* Moves each key in 'map' to the child in its slot and starts to fetch that.
+ * Sorts the keys into 'at' without a branch, where a CPU could only
+ * guess. */
+static void
+follow_slots(uint32_t map, const tree_slot *const slots[], char *refs[],
+             uint32_t at[4])
+{
+    uint32_t odd = 0, inner = 0, empty = 0;
+
+    BUILD_ASSERT(TREE_LEAF == 1 && TREE_HASH == 2 && TREE_FORK == 3);
+    for (uint32_t left = map; left; left = zero_rightmost_1bit(left)) {
+        uint32_t bit = rightmost_1bit(left);
+        size_t i = raw_ctz(left);
+        uintptr_t address;
+
+        refs[i] = tree_get(slots[i]);
+        address = (uintptr_t) refs[i];
+        OVS_PREFETCH((void *) (address + offsetof(struct tree_node, rest)));
+        OVS_PREFETCH((void *) (address + sizeof(struct tree_node)));
+        odd |= -(address & 1) & bit;
+        inner |= -(address >> 1 & 1) & bit;
+        empty |= -(uint32_t) !address & bit;
+    }
+    at[TREE_RULE] = map & ~inner & ~odd & ~empty;
+    at[TREE_LEAF] = odd & ~inner;
+    at[TREE_HASH] = inner & ~odd;
+    at[TREE_FORK] = inner & odd;
+}
+
 /* Takes each key down its main path, a level at a time for the whole batch so
  * that the cache misses overlap.  A key that misses there and has passed a
  * 'rest' or ended in a leaf then gets a full search. */
@@ -64,49 +118,34 @@ void
 tree_lookup(const struct tcls_index *index, struct tcls_batch *batch)
 {
     uint32_t candidates = 0, sidetracked = 0;
-    uint8_t walkers[TCLS_MAX_BATCH];
+    const tree_slot *slots[TCLS_MAX_BATCH];
+    uint32_t at[4] = { 0 };     /* The keys at each kind of subtree. */
     char *refs[TCLS_MAX_BATCH];
     char *root = root_of(index);
-    size_t n = 0;
     size_t i;
 
-    ULLONG_FOR_EACH_1 (i, batch->pending) {
-        refs[i] = root;
-        walkers[n++] = i;
-    }
     if (tree_kind(root) < TREE_HASH) {
-        batch->n_probes += n;
-        n = 0;
+        tcls_lookup_by_search(index, batch);
+        return;
     }
 
-    while (n) {
-        size_t n_next = 0;
+    for (i = 0; i < TCLS_MAX_BATCH; i++) {
+        refs[i] = root;
+    }
+    at[tree_kind(root)] = batch->pending;
+    while (at[TREE_HASH] | at[TREE_FORK]) {
+        uint32_t walking = at[TREE_HASH] | at[TREE_FORK];
 
-        batch->n_probes += n;
-        for (size_t j = 0; j < n; j++) {
-            size_t k = walkers[j];
-            const struct tree_node *node = tree_node(refs[k]);
-            size_t idx = tree_child(node, tree_kind(refs[k]),
-                                    tcls_batch_key(batch, k));
-            char *child = tree_get(&node->children[idx]);
-            bool inner = tree_kind(child) >= TREE_HASH;
-
-            OVS_PREFETCH((void *) ((uintptr_t) child
-                                   + offsetof(struct tree_node, rest)));
-            sidetracked |= (uint32_t) (tree_get(&node->rest) != NULL) << k;
-            refs[k] = child;
-            walkers[n_next] = k;
-            n_next += inner;
-        }
-        n = n_next;
+        batch->n_probes += count_1bits(walking);
+        sidetracked |= pick_slots(batch, TREE_HASH, at, refs, slots);
+        sidetracked |= pick_slots(batch, TREE_FORK, at, refs, slots);
+        follow_slots(walking, slots, refs, at);
+        candidates |= at[TREE_RULE];
+        sidetracked |= at[TREE_LEAF];
     }
 
-    ULLONG_FOR_EACH_1 (i, batch->pending) {
-        bool is_leaf = tree_kind(refs[i]) == TREE_LEAF;
-
-        batch->rules[i] = tree_rule(refs[i] - is_leaf);
-        candidates |= (uint32_t) (!is_leaf & (refs[i] != NULL)) << i;
-        sidetracked |= (uint32_t) is_leaf << i;
+    ULLONG_FOR_EACH_1 (i, candidates) {
+        batch->rules[i] = tree_rule(refs[i]);
     }
     batch->pending &= ~tcls_kernels->match(batch, candidates);
 
