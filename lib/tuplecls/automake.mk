@@ -12,8 +12,35 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/auto.c \
 	lib/tuplecls/auto.h \
 	lib/tuplecls/compat.h \
+	lib/tuplecls/dims.c \
+	lib/tuplecls/dims.h \
 	lib/tuplecls/engine.c \
 	lib/tuplecls/engine.h \
+	lib/tuplecls/engines/decomposition-field.c \
+	lib/tuplecls/engines/decomposition-field.h \
+	lib/tuplecls/engines/decomposition.c \
+	lib/tuplecls/engines/partitionsort-grind.c \
+	lib/tuplecls/engines/partitionsort-grind.h \
+	lib/tuplecls/engines/partitionsort-tree.c \
+	lib/tuplecls/engines/partitionsort-tree.h \
+	lib/tuplecls/engines/partitionsort.c \
+	lib/tuplecls/engines/smartsplit-parts.c \
+	lib/tuplecls/engines/smartsplit-parts.h \
+	lib/tuplecls/engines/smartsplit-plan.c \
+	lib/tuplecls/engines/smartsplit-plan.h \
+	lib/tuplecls/engines/smartsplit-tree.c \
+	lib/tuplecls/engines/smartsplit-tree.h \
+	lib/tuplecls/engines/smartsplit.c \
+	lib/tuplecls/engines/splitlookup-trie.c \
+	lib/tuplecls/engines/splitlookup-trie.h \
+	lib/tuplecls/engines/splitlookup.c \
+	lib/tuplecls/engines/tuplechain-chains.c \
+	lib/tuplecls/engines/tuplechain-chains.h \
+	lib/tuplecls/engines/tuplechain-cover.c \
+	lib/tuplecls/engines/tuplechain-cover.h \
+	lib/tuplecls/engines/tuplechain-heads.c \
+	lib/tuplecls/engines/tuplechain-heads.h \
+	lib/tuplecls/engines/tuplechain.c \
 	lib/tuplecls/engines/tuplemerge-masks.c \
 	lib/tuplecls/engines/tuplemerge.c \
 	lib/tuplecls/engines/tuplemerge.h \
@@ -32,12 +59,18 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/layout.h \
 	lib/tuplecls/multimap.c \
 	lib/tuplecls/multimap.h \
+	lib/tuplecls/rangemap.c \
+	lib/tuplecls/rangemap.h \
 	lib/tuplecls/rebuilder.c \
 	lib/tuplecls/rebuilder.h \
 	lib/tuplecls/registry.c \
 	lib/tuplecls/registry.h \
+	lib/tuplecls/remainder.c \
+	lib/tuplecls/remainder.h \
 	lib/tuplecls/rule.c \
 	lib/tuplecls/rule.h \
+	lib/tuplecls/sort.c \
+	lib/tuplecls/sort.h \
 	lib/tuplecls/stats.c \
 	lib/tuplecls/stats.h \
 	lib/tuplecls/store.c \

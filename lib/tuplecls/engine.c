@@ -11,6 +11,7 @@ tcls_index_init(struct tcls_index *index, const struct tcls_engine *engine,
 {
     index->engine = engine;
     index->context = *context;
+    index->outer = NULL;
     atomic_init(&index->n_moves, 0);
     index->worn = false;
 }

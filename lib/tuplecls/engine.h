@@ -45,6 +45,7 @@ struct tcls_context {
 struct tcls_index {
     const struct tcls_engine *engine;
     struct tcls_context context;
+    struct tcls_index *outer;   /* The index that this is part of, if any. */
     atomic_uint n_moves;        /* See tcls_index_note_move(). */
     bool worn;                  /* Asks for a new build.  For the writer. */
 };
@@ -65,6 +66,7 @@ struct tcls_search {
     const uint32_t *key;
     tcls_rank floor;
     unsigned int n_probes;      /* Tables or nodes visited. */
+    unsigned int n_offers;      /* Rules considered. */
 
     /* Receives the matching rules, in any order and perhaps more than once.
      * May raise 'floor'. */
@@ -125,7 +127,7 @@ tcls_index_note_move(struct tcls_index *index)
 {
     unsigned int orig;
 
-    atomic_add(&index->n_moves, 1, &orig);
+    atomic_add(&(index->outer ? index->outer : index)->n_moves, 1, &orig);
 }
 
 /* A key may be read up to TCLS_MAX_LANES lanes from its start.  Lanes that the
@@ -155,6 +157,7 @@ tcls_batch_resolve(struct tcls_batch *batch, size_t i,
 static inline void
 tcls_search_offer(struct tcls_search *search, const struct tcls_rule *rule)
 {
+    search->n_offers++;
     if (rule->rank > search->floor && tcls_rule_matches(rule, search->key)) {
         search->visit(search, rule);
     }

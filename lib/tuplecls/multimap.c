@@ -67,7 +67,8 @@ array_remove(struct tcls_multimap_array *array, uint32_t tag,
 {
     for (size_t slot = tag & array->mask; tcls_multimap_tag_at(array, slot);
          slot = (slot + 1) & array->mask) {
-        if (value_at(array, slot) == value) {
+        if (value_at(array, slot) == value
+            && tcls_multimap_tag_at(array, slot) == tag) {
             ovsrcu_set(&array->values[slot], NULL);
             array->n_values--;
             return true;
@@ -118,7 +119,7 @@ tcls_multimap_destroy(struct tcls_multimap *map)
     }
 }
 
-/* Adds 'value', which must not be null or in 'map' already. */
+/* Adds 'value', which must not be null.  It may be in 'map' already. */
 void
 tcls_multimap_insert(struct tcls_multimap *map, uint32_t hash,
                      const void *value)

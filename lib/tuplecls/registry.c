@@ -25,7 +25,12 @@ static const struct tcls_engine *const engines[] = {
     &tcls_auto,
     &tcls_tss,
     &tcls_tuplemerge,
+    &tcls_tuplechain,
     &tcls_tupletree,
+    &tcls_partitionsort,
+    &tcls_smartsplit,
+    &tcls_decomposition,
+    &tcls_splitlookup,
 };
 
 /* Returns the 'idx'th choice, "auto" and "tss" first, or NULL past the last.

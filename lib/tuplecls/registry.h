@@ -10,7 +10,12 @@
 struct smap;
 
 extern const struct tcls_engine tcls_tuplemerge;
+extern const struct tcls_engine tcls_tuplechain;
 extern const struct tcls_engine tcls_tupletree;
+extern const struct tcls_engine tcls_partitionsort;
+extern const struct tcls_engine tcls_smartsplit;
+extern const struct tcls_engine tcls_decomposition;
+extern const struct tcls_engine tcls_splitlookup;
 
 /* These two can be chosen like engines, but have no functions. */
 extern const struct tcls_engine tcls_auto;  /* See auto.h. */

@@ -5,6 +5,8 @@
 
 #include <stdlib.h>
 
+#include "hash.h"
+
 uint32_t tcls_hash_seeds[TCLS_MAX_LANES];
 
 /* Returns a mask with a copy of the 'n_lanes' lanes, in whole blocks, of
@@ -86,5 +88,35 @@ tcls_rules_sort(const struct tcls_rule *rules[], size_t n)
 {
     if (n > 1) {
         qsort(rules, n, sizeof *rules, compare_ranks);
+    }
+}
+
+static int
+compare_masks(const void *a_, const void *b_)
+{
+    const struct tcls_rule *const *a = a_;
+    const struct tcls_rule *const *b = b_;
+
+    return (*a)->mask < (*b)->mask ? -1 : (*a)->mask > (*b)->mask;
+}
+
+/* Sorts 'rules' by the addresses of their masks. */
+void
+tcls_rules_sort_by_mask(const struct tcls_rule *rules[], size_t n)
+{
+    if (n > 1) {
+        qsort(rules, n, sizeof *rules, compare_masks);
+    }
+}
+
+/* Stores 'n_lanes' lanes of a key that 'rule' matches in 'key'.  The bits that
+ * 'rule' leaves open follow from 'seed'. */
+void
+tcls_rule_draw_key(const struct tcls_rule *rule, uint32_t seed, size_t n_lanes,
+                   uint32_t key[])
+{
+    for (size_t i = 0; i < n_lanes; i++) {
+        key[i] = (tcls_rule_lane(rule, i)
+                  | (hash_2words(seed, i) & ~tcls_mask_lane(rule->mask, i)));
     }
 }

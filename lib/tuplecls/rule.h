@@ -40,6 +40,18 @@ bool tcls_mask_intersect(struct tcls_mask *, const struct tcls_mask *other);
 unsigned int tcls_mask_count_bits(const struct tcls_mask *);
 
 void tcls_rules_sort(const struct tcls_rule *rules[], size_t n);
+void tcls_rules_sort_by_mask(const struct tcls_rule *rules[], size_t n);
+void tcls_rule_draw_key(const struct tcls_rule *, uint32_t seed,
+                        size_t n_lanes, uint32_t key[]);
+
+static inline void
+tcls_rules_swap(const struct tcls_rule *rules[], size_t a, size_t b)
+{
+    const struct tcls_rule *rule = rules[a];
+
+    rules[a] = rules[b];
+    rules[b] = rule;
+}
 
 static inline size_t
 tcls_mask_size(const struct tcls_mask *mask)

@@ -88,7 +88,7 @@ tcls_table_search(const struct tcls_table *table, const struct flow *flow,
         tcls_layout_gather(&table->layout, p.n_lanes, flow, key);
         search->key = key;
         search->floor = TCLS_RANK_NONE;
-        search->n_probes = 0;
+        search->n_probes = search->n_offers = 0;
         search->visit(search, NULL);
         p.index->engine->search(p.index, search);
         if (wc) {

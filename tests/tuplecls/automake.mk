@@ -2,6 +2,7 @@
 
 TUPLECLS_AT = \
 	tests/tuplecls/dpdk.at \
+	tests/tuplecls/engines.at \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/oracle.at
 TESTSUITE_AT += $(TUPLECLS_AT)
@@ -11,10 +12,17 @@ EXTRA_DIST += \
 	tests/tuplecls/test-dpdk.py
 
 tests_ovstest_SOURCES += \
+	tests/tuplecls/example.c \
+	tests/tuplecls/example.h \
 	tests/tuplecls/random-rules.c \
 	tests/tuplecls/random-rules.h \
 	tests/tuplecls/test-classifier-oracle.c \
+	tests/tuplecls/test-decomposition.c \
 	tests/tuplecls/test-dpcls-oracle.c \
+	tests/tuplecls/test-partitionsort.c \
+	tests/tuplecls/test-smartsplit.c \
+	tests/tuplecls/test-splitlookup.c \
+	tests/tuplecls/test-tuplechain.c \
 	tests/tuplecls/test-util.c \
 	tests/tuplecls/test-util.h
 
