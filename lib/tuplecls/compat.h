@@ -5,8 +5,15 @@
 
 /* What differs between the releases of Open vSwitch. */
 
+#include "classifier.h"
+#include "flow.h"
 #include "openvswitch/json.h"
 #include "unixctl.h"
+
+/* 100 * major + minor.  The first patch of each later series defines it. */
+#ifndef TCLS_OVS_RELEASE
+#define TCLS_OVS_RELEASE 301
+#endif
 
 /* Replies with 'text', or with 'json' if the client asked for that.  Takes
  * ownership of 'json'. */
@@ -14,8 +21,39 @@ static inline void
 tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
                    struct json *json)
 {
+#if TCLS_OVS_RELEASE >= 305
+    if (unixctl_command_get_output_format(conn) == UNIXCTL_OUTPUT_FMT_JSON) {
+        unixctl_command_reply_json(conn, json);
+        return;
+    }
+#endif
     unixctl_command_reply(conn, text);
     json_destroy(json);
+}
+
+/* classifier_lookup() has gained a last parameter, 'conj_flows'.  This expands
+ * to a comma and 'X' where it has, and otherwise to nothing. */
+#if TCLS_OVS_RELEASE >= 305
+#define TCLS_CONJ_FLOWS(X) , X
+#else
+#define TCLS_CONJ_FLOWS(X)
+#endif
+
+static inline const struct cls_rule *
+tcls_classifier_lookup(const struct classifier *cls, ovs_version_t version,
+                       struct flow *flow, struct flow_wildcards *wc)
+{
+    return classifier_lookup(cls, version, flow, wc TCLS_CONJ_FLOWS(NULL));
+}
+
+static inline void
+tcls_flow_compose(struct dp_packet *packet, const struct flow *flow)
+{
+#if TCLS_OVS_RELEASE >= 305
+    flow_compose(packet, flow, NULL, 0, false);
+#else
+    flow_compose(packet, flow, NULL, 0);
+#endif
 }
 
 #endif /* tuplecls/compat.h */
