@@ -4,6 +4,7 @@
 #include "classifier-index.h"
 
 #include "classifier.h"
+#include "classifier-audit.h"
 #include "classifier-private.h"
 #include "ovs-thread.h"
 #include "tuplecls/auto.h"
@@ -313,6 +314,9 @@ classifier_index_lookup(const struct classifier *cls, ovs_version_t version,
     lookup_run(&lookup, table, version, flow, wc, allow_conjunctive_matches);
     if (wc && lookup.hard) {
         tcls_table_unwildcard_rule(table, lookup.hard_rule, wc);
+    }
+    if (wc && OVS_UNLIKELY(classifier_audit_is_enabled())) {
+        ovs_assert(!classifier_audit(cls, version, flow, wc, lookup.hard));
     }
     matches->hard = lookup.hard;
     take_clauses(&lookup, matches);

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 
 lib_libopenvswitch_la_SOURCES += \
+	lib/classifier-audit.c \
+	lib/classifier-audit.h \
 	lib/classifier-index.c \
 	lib/classifier-index.h \
 	lib/dpcls-index.c \

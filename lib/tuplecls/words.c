@@ -23,6 +23,7 @@ locate_bits(const struct mf_field *mf, unsigned int ofs, unsigned int n_bits,
     bitwise_one(&mask, mf->n_bytes, ofs, n_bits);
     flow_wildcards_init_catchall(wc);
     mf_set_flow_value(mf, &mask, &wc->masks);
+    wc->masks.vlans[0].tpid = 0;    /* Setting a VLAN field also sets this. */
 }
 
 /* A word is in host order if it holds the two low bytes of a field the other

@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
 TUPLECLS_AT = \
+	tests/tuplecls/classifier.at \
+	tests/tuplecls/dpcls.at \
+	tests/tuplecls/macros.at \
+	tests/tuplecls/structures.at \
 	tests/tuplecls/dpdk.at \
 	tests/tuplecls/engines.at \
 	tests/tuplecls/groups.at \
@@ -23,6 +27,7 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/test-smartsplit.c \
 	tests/tuplecls/test-splitlookup.c \
 	tests/tuplecls/test-tuplechain.c \
+	tests/tuplecls/test-structures.c \
 	tests/tuplecls/test-util.c \
 	tests/tuplecls/test-util.h
 

@@ -12,6 +12,15 @@
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 
+/* A failure must repeat, so the hash function follows the seed too. */
+void
+test_seed_everything(unsigned int seed)
+{
+    tcls_kernels_init();
+    random_set_seed(seed + 1);
+    random_bytes(tcls_hash_seeds, sizeof tcls_hash_seeds);
+}
+
 static void
 run_on_all_shapes(const struct tcls_engine *engine, unsigned int seed,
                   size_t n_rules, engine_test_func *test)
@@ -53,11 +62,7 @@ run_engine_test(int argc, char *argv[], engine_test_func *test)
         tcls_rebuilder_start();
     }
 
-    /* A failure must repeat, so the hash function follows the seed too. */
-    tcls_kernels_init();
-    random_set_seed(seed + 1);
-    random_bytes(tcls_hash_seeds, sizeof tcls_hash_seeds);
-
+    test_seed_everything(seed);
     for (size_t i = 0; tcls_engine_at(i); i++) {
         if (!only || only == tcls_engine_at(i)) {
             run_on_all_shapes(tcls_engine_at(i), seed, n_rules, test);

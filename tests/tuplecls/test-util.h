@@ -15,6 +15,7 @@ struct tcls_engine;
 typedef void engine_test_func(const struct tcls_engine *,
                               struct rule_source *, size_t n_rules);
 
+void test_seed_everything(unsigned int seed);
 void run_engine_test(int argc, char *argv[], engine_test_func *);
 
 struct dpcls_rule *test_dpcls_add(struct dpcls *, struct match *);
