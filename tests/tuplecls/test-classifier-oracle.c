@@ -10,6 +10,7 @@
 #include "classifier.h"
 #include "tests/ovstest.h"
 #include "test-util.h"
+#include "tuplecls/compat.h"
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/stats.h"
@@ -201,7 +202,7 @@ check_soundness(struct model *model, ovs_version_t version,
                           || model->entries[i]->rule.priority >= rule->priority
                           || !pick(model, 8)))) {
             rule_source_scramble(model->source, &keep, &other);
-            assert(classifier_lookup(&model->cls, version, &other, NULL)
+            assert(tcls_classifier_lookup(&model->cls, version, &other, NULL)
                    == rule);
         }
     }
@@ -220,7 +221,7 @@ lookup(struct model *model, ovs_version_t version, struct flow *flow,
        struct flow_wildcards *wc)
 {
     flow_wildcards_init_catchall(wc);
-    return classifier_lookup(&model->cls, version, flow, wc);
+    return tcls_classifier_lookup(&model->cls, version, flow, wc);
 }
 
 static void
@@ -237,7 +238,8 @@ check_packet(struct model *model, ovs_version_t version)
     /* Stock's answers to ties are sound only until its next update, and the
      * rebuilder thread may take a table out of its hands at any time. */
     if (model->cls.index.choice->build && !tcls_rebuilder_is_running()) {
-        assert(classifier_lookup(&model->cls, version, &flow, NULL) == rule);
+        assert(tcls_classifier_lookup(&model->cls, version, &flow, NULL)
+               == rule);
         check_prerequisites(&flow, &wc.masks);
         check_soundness(model, version, &flow, &wc, rule);
     }

@@ -18,6 +18,7 @@
 #include "smap.h"
 #include "test-util.h"
 #include "tests/ovstest.h"
+#include "tuplecls/compat.h"
 #include "tuplecls/engines/tuplemerge.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/stats.h"
@@ -227,7 +228,8 @@ test_audit(struct ovs_cmdl_context *ctx OVS_UNUSED)
     classifier_insert(&cls, &deny, OVS_VERSION_MIN, NULL, 0);
 
     flow_wildcards_init_catchall(&wc);
-    assert(classifier_lookup(&cls, OVS_VERSION_MIN, &flow, &wc) == &allow);
+    assert(tcls_classifier_lookup(&cls, OVS_VERSION_MIN, &flow, &wc)
+           == &allow);
     assert(wc.masks.nw_src == htonl(0xff800000));
     winner = get_cls_match(&allow);
     assert(!classifier_audit(&cls, OVS_VERSION_MIN, &flow, &wc, winner));
