@@ -12,6 +12,8 @@ TUPLECLS_AT = \
 TESTSUITE_AT += $(TUPLECLS_AT)
 
 EXTRA_DIST += \
+	tests/tuplecls/forced/diff \
+	tests/tuplecls/forced/mask-groups.txt \
 	tests/tuplecls-testsuite.at \
 	tests/tuplecls/test-dpdk.py
 

@@ -4,7 +4,8 @@
 force_engines = \
 	$(if $(DPCLS_ENGINE),TUPLECLS_DPCLS_ENGINE='$(DPCLS_ENGINE)') \
 	$(if $(CLASSIFIER_ENGINE), \
-	     TUPLECLS_CLASSIFIER_ENGINE='$(CLASSIFIER_ENGINE)')
+	     TUPLECLS_CLASSIFIER_ENGINE='$(CLASSIFIER_ENGINE)' TUPLECLS_AUDIT=1 \
+	     PATH='$(abs_srcdir)/tests/tuplecls/forced':"$$PATH")
 run_suite = $(force_engines) $(run_python) $(helpers)/run_suite.py
 
 # The stock test files that exercise classification.
