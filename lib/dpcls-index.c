@@ -58,7 +58,9 @@ answering_table(const struct dpcls *cls)
 {
     struct tcls_table *table = get_table(cls);
 
-    return (table && (has_unlisted(cls) || tcls_table_is_ready(table))
+    /* If 'table' has just been dropped, the flag may be its successor's. */
+    return (table && (has_unlisted(cls) ? tcls_table_has_index(table)
+                      : tcls_table_is_ready(table))
             ? table : NULL);
 }
 

@@ -80,6 +80,12 @@ tcls_table_set_engine(struct tcls_table *table,
     tcls_table_maintain(table);
 }
 
+bool
+tcls_table_has_index(const struct tcls_table *table)
+{
+    return tcls_table_index(table) != NULL;
+}
+
 /* Returns true if 'table' has an index that is worth using.  The index stays
  * right even if a later rebuild finds that it is not. */
 bool

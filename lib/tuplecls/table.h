@@ -14,7 +14,8 @@
  * =============
  *
  * The client serializes its updates.  Lookups are lock-free under RCU, and may
- * begin once the client has seen tcls_table_is_ready() return true. */
+ * begin once the client has seen tcls_table_is_ready() or
+ * tcls_table_has_index() return true. */
 
 #include "tuplecls/engine.h"
 #include "tuplecls/stats.h"
@@ -24,6 +25,7 @@ void tcls_table_destroy(struct tcls_table *);
 
 /* Engines. */
 void tcls_table_set_engine(struct tcls_table *, const struct tcls_engine *);
+bool tcls_table_has_index(const struct tcls_table *);
 bool tcls_table_is_ready(const struct tcls_table *);
 void tcls_table_settle(struct tcls_table *);
 void tcls_table_get_stats(struct tcls_table *, struct tcls_table_stats *);
