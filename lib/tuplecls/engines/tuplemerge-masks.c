@@ -246,14 +246,16 @@ count_admitted(const struct tcls_mask *mask,
  * The candidates are what the first rule, the first two, and so on, have in
  * common.  If 'ranked', the one that refuses its first rule latest wins, which
  * lets most lookups stop early.  Otherwise, and in a tie, the one that takes
- * most rules does. */
+ * most rules does.  But the winner must take half as many as the first rule's
+ * own mask would, or a few unrelated masks could make a table for every
+ * 'collision_limit' rules. */
 struct tcls_mask *
 tuplemerge_select(const struct tcls_rule *rules[], size_t n, bool ranked,
                   size_t collision_limit, size_t *n_taken)
 {
     struct tcls_mask *candidate = mask_clone(rules[0]->mask);
     const struct tcls_rule **taken = xmalloc(n * sizeof *taken);
-    size_t best_run = 0, best_total = 0;
+    size_t best_run = 0, best_total = 0, min_total = 0;
     struct tcls_mask *best = NULL;
     struct census census;
     size_t n_left = 0;
@@ -269,7 +271,11 @@ tuplemerge_select(const struct tcls_rule *rules[], size_t n, bool ranked,
                         ? count_admitted(candidate, rules, n, collision_limit,
                                          false) : 0);
 
-        if (run > best_run || (run == best_run && total > best_total)) {
+        if (!best) {
+            min_total = total / 2;
+        }
+        if (!best || (run > best_run ? total >= min_total
+                      : run == best_run && total > best_total)) {
             free(best);
             best = mask_clone(candidate);
             best_run = run;
