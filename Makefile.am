@@ -66,3 +66,4 @@ clean-local:
 
 include $(srcdir)/utilities/build/check.mk
 include $(srcdir)/utilities/build/install.mk
+include $(srcdir)/utilities/build/stress.mk

@@ -34,3 +34,4 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/test-util.h
 
 include tests/tuplecls/clsbench.mk
+include tests/tuplecls/stress.mk

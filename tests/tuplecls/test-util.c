@@ -12,6 +12,29 @@
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 
+size_t
+test_count_engines(void)
+{
+    size_t n = 0;
+
+    while (tcls_engine_at(n)) {
+        n++;
+    }
+    return n;
+}
+
+/* Returns the engine called 'name', or NULL for "all". */
+const struct tcls_engine *
+test_parse_engine(const char *name)
+{
+    const struct tcls_engine *engine = tcls_engine_find(name);
+
+    if (!engine && strcmp(name, "all") != 0) {
+        ovs_fatal(0, "unknown engine %s", name);
+    }
+    return engine;
+}
+
 /* A failure must repeat, so the hash function follows the seed too. */
 void
 test_seed_everything(unsigned int seed)
@@ -54,15 +77,12 @@ run_engine_test(int argc, char *argv[], engine_test_func *test)
         ovs_fatal(0, "usage: %s ENGINE|all SEED N_RULES [background]",
                   argv[0]);
     }
-    only = tcls_engine_find(argv[1]);
-    if (!only && strcmp(argv[1], "all")) {
-        ovs_fatal(0, "unknown engine %s", argv[1]);
-    }
+    only = test_parse_engine(argv[1]);
     if (argc == 5) {
         tcls_rebuilder_start();
     }
-
     test_seed_everything(seed);
+
     for (size_t i = 0; tcls_engine_at(i); i++) {
         if (!only || only == tcls_engine_at(i)) {
             run_on_all_shapes(tcls_engine_at(i), seed, n_rules, test);
@@ -70,20 +90,35 @@ run_engine_test(int argc, char *argv[], engine_test_func *test)
     }
 }
 
-/* Adds and returns a megaflow for 'match'.  Takes out of 'match' what a
- * megaflow cannot match on. */
+/* Takes out of 'match' what a megaflow cannot match on, and stores the mask
+ * that is left in 'mask'. */
+void
+test_megaflow_mask(struct match *match, struct netdev_flow_key *mask)
+{
+    netdev_flow_mask_init(mask, match);
+    miniflow_expand(&mask->mf, &match->wc.masks);
+    match_zero_wildcarded_fields(match);
+}
+
+/* Makes 'rule' a megaflow for 'match', which test_megaflow_mask() trims. */
+void
+test_dpcls_insert(struct dpcls *cls, struct dpcls_rule *rule,
+                  struct match *match)
+{
+    struct netdev_flow_key mask;
+
+    test_megaflow_mask(match, &mask);
+    netdev_flow_key_init_masked(&rule->flow, &match->flow, &mask);
+    dpcls_insert(cls, rule, &mask);
+}
+
+/* Like test_dpcls_insert(), for a new rule that it returns. */
 struct dpcls_rule *
 test_dpcls_add(struct dpcls *cls, struct match *match)
 {
     struct dpcls_rule *rule = xmalloc(sizeof *rule);
-    struct netdev_flow_key mask;
 
-    netdev_flow_mask_init(&mask, match);
-    netdev_flow_key_init_masked(&rule->flow, &match->flow, &mask);
-    dpcls_insert(cls, rule, &mask);
-
-    miniflow_expand(&mask.mf, &match->wc.masks);
-    match_zero_wildcarded_fields(match);
+    test_dpcls_insert(cls, rule, match);
     return rule;
 }
 
@@ -117,4 +152,15 @@ test_dpcls_lookup(struct dpcls *cls, const struct flow flows[], size_t n,
         continue;
     }
     assert(all_found == (i == n));
+}
+
+/* Returns true if no packet that agrees with 'flow' on 'wc' has 'match'. */
+bool
+wildcards_exclude(const struct flow_wildcards *wc, const struct flow *flow,
+                  const struct match *match)
+{
+    struct match seen = *match;
+
+    flow_wildcards_and(&seen.wc, &seen.wc, wc);
+    return !match_covers(&seen, flow);
 }
