@@ -8,6 +8,7 @@
 
 #include "classifier.h"
 #include "dpif-netdev-private-dpcls.h"
+#include "tuplecls/compat.h"
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 typeof(dpcls_lookup) __real_dpcls_lookup, __wrap_dpcls_lookup;
@@ -35,10 +36,11 @@ __wrap_dpcls_lookup(struct dpcls *cls, const struct netdev_flow_key *keys[],
 
 const struct cls_rule *
 __wrap_classifier_lookup(const struct classifier *cls, ovs_version_t version,
-                         struct flow *flow, struct flow_wildcards *wc)
+                         struct flow *flow, struct flow_wildcards *wc
+                         TCLS_CONJ_FLOWS(struct hmapx *conj_flows))
 {
-    const struct cls_rule *rule
-        = __real_classifier_lookup(cls, version, flow, wc);
+    const struct cls_rule *rule = __real_classifier_lookup(
+        cls, version, flow, wc TCLS_CONJ_FLOWS(conj_flows));
 
     if (wc && fault_is("wide-mask")) {
         wc->masks.tp_dst = 0;

@@ -9,6 +9,7 @@
 #include "classifier.h"
 #include "rule-set.h"
 #include "trace.h"
+#include "tuplecls/compat.h"
 #include "tuplecls/registry.h"
 
 /* Lookups come singly.  This many spread the cost of reading the clock, and
@@ -120,8 +121,8 @@ openflow_lookup(struct contender *c, size_t n)
     struct openflow_contender *o = openflow_cast(c);
 
     for (size_t i = 0; i < n; i++) {
-        o->found[i] = classifier_lookup(&o->cls, OVS_VERSION_MIN, &o->flows[i],
-                                        &o->wildcards[i]);
+        o->found[i] = tcls_classifier_lookup(&o->cls, OVS_VERSION_MIN,
+                                             &o->flows[i], &o->wildcards[i]);
     }
 }
 
@@ -131,8 +132,8 @@ openflow_lookup_plain(struct contender *c, size_t n)
     struct openflow_contender *o = openflow_cast(c);
 
     for (size_t i = 0; i < n; i++) {
-        o->found[i] = classifier_lookup(&o->cls, OVS_VERSION_MIN, &o->flows[i],
-                                        NULL);
+        o->found[i] = tcls_classifier_lookup(&o->cls, OVS_VERSION_MIN,
+                                             &o->flows[i], NULL);
     }
 }
 

@@ -72,7 +72,7 @@ static int
 next_byte(struct input *in)
 {
     return in->head_used < in->head_len ? in->head[in->head_used++]
-                                        : getc_unlocked(in->stream);
+                                        : getc(in->stream);
 }
 
 /* Returns the next code unit, EOF at the end, or 0 for part of a unit. */

@@ -13,6 +13,7 @@
 #include "pcap-format.h"
 #include "rule-set.h"
 #include "trace.h"
+#include "tuplecls/compat.h"
 
 static bool
 is_file_with_content(const char *name, struct stat *s)
@@ -120,7 +121,7 @@ save_pcap(const struct trace *trace, const char *file_name)
 
         miniflow_expand(trace_at(trace, i), &flow);
         dp_packet_init(&packet, 0);
-        flow_compose(&packet, &flow, NULL, 0);
+        tcls_flow_compose(&packet, &flow);
         if (dp_packet_size(&packet) < ETH_TOTAL_MIN) {
             dp_packet_put_zeros(&packet,
                                 ETH_TOTAL_MIN - dp_packet_size(&packet));
