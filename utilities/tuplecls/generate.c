@@ -87,26 +87,42 @@ random_block(bool ipv6, int len)
     return random_subnet(top, len);
 }
 
+/* People favor a few lengths. */
+static int
+random_subnet_len(bool ipv6)
+{
+    static const uint8_t ipv4_lens[] = {
+        16, 20, 22, 23, 24, 24, 24, 24, 24, 24, 24, 24, 24, 24, 24, 24, 26, 28,
+        28, 30,
+    };
+    static const uint8_t ipv6_lens[] = {
+        40, 44, 48, 48, 48, 48, 56, 56, 60, 64, 64, 64, 64, 64, 64, 64,
+    };
+
+    return ipv6 ? RANDOM_ELEMENT(ipv6_lens) : RANDOM_ELEMENT(ipv4_lens);
+}
+
 static void
 address_plan_init(struct address_plan *plan, size_t n_rules, bool ipv6)
 {
     size_t n_blocks = 4 + n_rules / 500;
-    int longest = ipv6 ? 64 : 30;
 
     plan->n = n_blocks + n_rules / 5;
     plan->networks = xmalloc(plan->n * sizeof *plan->networks);
     plan->ipv6 = ipv6;
     for (size_t i = 0; i < n_blocks; i++) {
         plan->networks[i] = random_block(ipv6,
-                                         (ipv6 ? 28 : 8) + random_range(9));
+                                         ipv6 ? 32 : 8 + 4 * random_range(3));
     }
-    for (size_t i = n_blocks; i < plan->n;) {
-        struct prefix parent = plan->networks[random_range(i)];
-        int len = parent.len + 1 + random_range(ipv6 ? 16 : 8);
+    for (size_t i = n_blocks; i < plan->n; i++) {
+        int len = random_subnet_len(ipv6);
+        struct prefix parent;
 
-        if (len <= longest) {
-            plan->networks[i++] = random_subnet(parent, len);
-        }
+        /* Now and then give up, and repeat a network. */
+        do {
+            parent = plan->networks[random_range(i)];
+        } while (parent.len >= len && !chance(1));
+        plan->networks[i] = random_subnet(parent, len);
     }
 }
 
@@ -299,7 +315,7 @@ make_policy(struct rule_set *set, size_t n, const struct policy *policy)
 
 static const struct policy acl_policy = {
     .src = { 8, 35 }, .dst = { 2, 45 },
-    .src_port = { 100, 0 }, .dst_port = { 20, 65 },
+    .src_port = { 100, 0 }, .dst_port = { 20, 73 },
     .drop_percent = 10,
 };
 
@@ -332,7 +348,7 @@ make_firewall(struct rule_set *set, size_t n)
 {
     static const struct policy policy = {
         .src = { 45, 20 }, .dst = { 25, 40 },
-        .src_port = { 75, 13 }, .dst_port = { 30, 55 },
+        .src_port = { 85, 13 }, .dst_port = { 30, 64 },
         .drop_percent = 30,
     };
 

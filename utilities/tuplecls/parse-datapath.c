@@ -132,6 +132,12 @@ decode_match(const struct ofpbuf *key, const struct ofpbuf *mask,
     if (flow.dl_type == htons(NO_ETHERTYPE)) {
         flow.dl_type = htons(FLOW_DL_TYPE_NONE);
     }
+
+    /* The printed form makes VLAN masks more exact than they really are. */
+    wc.masks.vlans[0].tpid = 0;
+    if (!flow.vlans[0].tpid) {
+        wc.masks.vlans[0].tci = 0;
+    }
     megaflow_init(match, &flow, &wc);
     return NULL;
 }
