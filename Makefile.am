@@ -62,8 +62,9 @@ export-patches: source-tree
 # Spares what may be the user's: _build/patches and downloaded source.
 clean-local:
 	rm -rf $(source_tree) $(ovs_tree) $(stock_tree) $(addprefix _build/, \
-	    aarch64 deb export html mypy tally)
+	    aarch64 bench deb export html mypy stock-tuned tally)
 
 include $(srcdir)/utilities/build/check.mk
 include $(srcdir)/utilities/build/install.mk
 include $(srcdir)/utilities/build/stress.mk
+include $(srcdir)/utilities/build/bench.mk

@@ -32,3 +32,11 @@ tests/tuplecls/fuzz-clsbench: $(fuzz_clsbench_sources) lib/libopenvswitch.la
 	    $(DEFS) $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) $(DPDK_CFLAGS) \
 	    -o $@ $^ $(LIBS)
 CLEANFILES += tests/tuplecls/fuzz-clsbench
+
+EXTRA_DIST += \
+	tests/tuplecls/clsbench/classbench.rules \
+	tests/tuplecls/clsbench/classbench.trace \
+	tests/tuplecls/clsbench/datapath.dump \
+	tests/tuplecls/clsbench/ofctl.dump \
+	tests/tuplecls/clsbench/openflow.flows \
+	tests/tuplecls/fuzz-clsbench.c

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* A libFuzzer target that gives each input to ovs-clsbench's parsers, first as
- * rules and then as a trace.  "make fuzz" runs it. */
+ * rules and then as a trace.  "make fuzz-parsers" runs it. */
 
 #include <config.h>
 

@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: Apache-2.0
 
 EXTRA_DIST += \
+	utilities/tuplecls_bench.py \
 	utilities/tuplecls_demo.py \
+	utilities/tuplecls_plot.py \
 	utilities/tuplecls_switch.py
 
 bin_PROGRAMS += utilities/ovs-clsbench
