@@ -18,14 +18,24 @@ run_classification_tests = \
 	$(classification_tests:%=--file=%.at) --keyword=tuplecls
 run_linters = $(run_python) $(helpers)/lint.py $(ovs_tree)
 
+# What Open vSwitch's "make check" builds, SSL keys included, without its run.
+suite_inputs = tests/atconfig check TESTSUITEFLAGS=--version
+
 # The linters run even if a test failed, and their last line counts both.
-check-local: testsuite
+check-local: check-masks
 	@rm -f _build/tally
 	@$(run_classification_tests) -- $(TESTSUITEFLAGS) || test -f _build/tally
 	@$(run_linters) --tally=_build/tally
 
 check-classification: testsuite
 	@$(run_classification_tests) -- $(TESTSUITEFLAGS)
+
+# The stock groups that expect stock's megaflow masks, with an engine's.
+mask_groups = $(abs_srcdir)/tests/tuplecls/forced/mask-groups.txt
+check-masks: CLASSIFIER_ENGINE = tupletree
+check-masks: testsuite
+	@$(run_suite) $(ovs_tree)/tests/testsuite -- $$($(ovs_tree)/tests/testsuite \
+	    --list | grep -F -f '$(mask_groups)' | cut -d: -f1)
 
 lint: all
 	@$(run_linters) $(FILES)
@@ -38,10 +48,10 @@ check-all: testsuite
 	@$(run_suite) $(ovs_tree)/tests/testsuite -- $(TESTSUITEFLAGS)
 
 check-stock: stock
-	@$(MAKE) -s -C $(stock_tree) tests/atconfig tests/atlocal
+	@$(MAKE) -s -C $(stock_tree) $(suite_inputs)
 	@$(run_suite) $(stock_tree)/tests/testsuite -- $(TESTSUITEFLAGS)
 
 testsuite: all
-	$(MAKE) -C $(ovs_tree) tests/atconfig tests/atlocal tests/testsuite
+	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
-.PHONY: check-classification lint check-tuplecls check-all check-stock testsuite
+.PHONY: check-masks check-classification lint check-tuplecls check-all check-stock testsuite
