@@ -26,6 +26,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/partitionsort-tree.c \
 	lib/tuplecls/engines/partitionsort-tree.h \
 	lib/tuplecls/engines/partitionsort.c \
+	lib/tuplecls/engines/smartsplit-filter.c \
+	lib/tuplecls/engines/smartsplit-filter.h \
 	lib/tuplecls/engines/smartsplit-parts.c \
 	lib/tuplecls/engines/smartsplit-parts.h \
 	lib/tuplecls/engines/smartsplit-plan.c \

@@ -76,6 +76,19 @@ tcls_dims_add(struct tcls_dims *dims, const struct tcls_layout *layout,
     }
 }
 
+/* Returns the field that 'dim' is part of, or NULL if it has no fixed one. */
+const struct mf_field *
+tcls_dim_field(const struct tcls_layout *layout, struct tcls_dim dim)
+{
+    const struct tcls_word *word = tcls_layout_word(layout, dim.lane);
+    const struct tcls_field *field = word->fields;
+
+    while (!(field->bits & dim.bits)) {
+        field++;
+    }
+    return field->mf;
+}
+
 /* Returns the number of different ranges in a sample of the 'n' 'rules'. */
 size_t
 tcls_dim_count_ranges(struct tcls_dim dim,

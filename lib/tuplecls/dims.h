@@ -34,6 +34,8 @@ size_t tcls_dims_select(const struct tcls_dims *,
 bool tcls_dims_is_box(const struct tcls_dims *, const struct tcls_mask *);
 size_t tcls_dims_boxes_first(const struct tcls_dims *,
                              const struct tcls_rule *rules[], size_t n);
+const struct mf_field *tcls_dim_field(const struct tcls_layout *,
+                                      struct tcls_dim);
 size_t tcls_dim_count_ranges(struct tcls_dim,
                              const struct tcls_rule *const rules[], size_t n);
 

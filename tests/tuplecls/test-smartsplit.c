@@ -21,27 +21,57 @@ make_plan(const struct example *ex)
     return plan;
 }
 
-/* Table 4.2 of the thesis, which Documentation/topics/smartsplit.rst uses. */
 static void
-test_example_rule_set(struct example *ex)
+add_example_rules(struct example *ex)
 {
-    const struct tcls_rule *r1 = example_add(ex, 6, "111x x");
-
+    example_add(ex, 6, "111x x");
     example_add(ex, 5, "110x x");
     example_add(ex, 4, "x 010x");
     example_add(ex, 3, "x 011x");
     example_add(ex, 2, "01xx 10xx");
     example_add(ex, 1, "x x");
-    ovs_assert(make_plan(ex).n_trees == 1);
-    example_build(ex, &tcls_smartsplit);
-    ovs_assert(example_stats(ex).n_tables == 1);
+}
 
-    ovs_assert(example_search(ex, "1110 0100") == 6 && ex->n_probes == 2);
+/* Table 4.2 of the thesis, as Documentation/topics/smartsplit.rst has it. */
+static void
+test_example_tree(struct example *ex)
+{
+    const struct smartsplit_slot *root;
+    struct smartsplit_forest forest;
+    struct smartsplit_plan plan;
+    uint8_t fates[6] = { 0 };
+
+    add_example_rules(ex);
+    plan = make_plan(ex);
+    plan.leaf_rules = 4;
+    smartsplit_forest_init(&forest, &plan, ex->rules, ex->n_rules, fates);
+
+    root = &forest.roots[0];
+    ovs_assert(forest.n_nodes == 2 && root->kind == SMARTSPLIT_CUT);
+    ovs_assert(root->lane == 0 && root->shift == 31 && root->cut[0].kind == 4);
+    ovs_assert(root->cut[1].kind == SMARTSPLIT_CUT);
+    ovs_assert(root->cut[1].shift == 29 && root->cut[1].n_bits == 1);
+    ovs_assert(root->cut[1].cut[1].kind == 4);
+    ovs_assert(root->cut[1].cut[1].entries[0].rule == ex->rules[0]);
+    smartsplit_forest_destroy(&forest);
+}
+
+static void
+test_updates(struct example *ex)
+{
+    const struct tcls_rule *r1;
+
+    add_example_rules(ex);
+    r1 = ex->rules[0];
+    example_add(ex, 2, "1110 1");
+    example_build(ex, &tcls_smartsplit);
+    ovs_assert(example_search(ex, "1110 0100") == 6);
     ovs_assert(example_search(ex, "0100 1000") == 2);
     ovs_assert(example_search(ex, "1000 1000") == 1);
 
-    /* R1 hid the rules under it. */
+    /* R1 hid the last rule. */
     example_remove(ex, r1);
+    ovs_assert(example_search(ex, "1110 1000") == 2);
     ovs_assert(example_search(ex, "1110 0100") == 4);
 
     example_add(ex, 7, "1xxx 01xx");
@@ -69,18 +99,18 @@ test_memory_model(struct example *ex)
 {
     struct smartsplit_plan plan;
 
-    add_strips(ex, 0, 512);
+    add_strips(ex, 0, 4096);
     ovs_assert(make_plan(ex).n_trees == 1);
 
-    add_strips(ex, 1, 256);
+    add_strips(ex, 1, 2048);
     plan = make_plan(ex);
-    ovs_assert(plan.single_tree_slots
-               == 2.0 * 512 * 256 / (SMARTSPLIT_LEAF_RULES / 2.0));
+    ovs_assert(plan.single_tree_copies
+               == 2.0 * 4096 * 2048 / (SMARTSPLIT_LEAF_RULES / 2.0));
     ovs_assert(plan.n_trees == 3);
 
     example_build(ex, &tcls_smartsplit);
     ovs_assert(example_stats(ex).bytes < 100 * ex->n_rules);
-    ovs_assert(example_sweep(ex, 200) <= 4);
+    ovs_assert(example_sweep(ex, 200) <= 5);
 }
 
 /* Ranges that are spread evenly make one balanced tree, and suit cuts.  Ranges
@@ -156,7 +186,8 @@ static void
 test_smartsplit_main(int argc OVS_UNUSED, char *argv[] OVS_UNUSED)
 {
     static const struct example_test tests[] = {
-        { "example rule set", test_example_rule_set },
+        { "example tree", test_example_tree },
+        { "updates", test_updates },
         { "memory model", test_memory_model },
         { "uniformity", test_uniformity },
         { "memory cap", test_memory_cap },

@@ -8,9 +8,10 @@
 
 #define MAX_CUT_BITS 16
 
-/* A cut has at most this many slots for each segment.  More would mostly be
- * empty and only take up the cache. */
-#define MAX_SPARSENESS 2
+/* Finer parts than these would not make leaves faster to search, but would
+ * push the nodes out of the cache. */
+#define SEGMENTS_PER_CUT 2
+#define RULES_PER_SPLIT 6
 
 /* Exact at the powers of two and straight between them.  0 for 0. */
 double
@@ -125,6 +126,13 @@ appraise(struct smartsplit_parts *p, const struct smartsplit_segments *s,
     p->cost = mean_cost(s, sum);
 }
 
+/* Returns the slots that 'p' takes if all its children are leaves. */
+static size_t
+least_slots(const struct smartsplit_parts *p)
+{
+    return p->n_slots + p->n_copies * SMARTSPLIT_ENTRY_SLOTS;
+}
+
 /* Starts a part at 'low', if that is past the start of the last. */
 static void
 add_part(struct smartsplit_parts *p, uint32_t low)
@@ -172,11 +180,11 @@ smartsplit_parts_cut(struct smartsplit_parts *p,
 
     p->parts = xmalloc((2 * s->n + 1) * sizeof *p->parts);
     p->n_bits = MIN(tcls_leading_zeros(~bits), MAX_CUT_BITS);
-    p->n_bits = MIN(p->n_bits, log_2_floor(MIN(space, MAX_SPARSENESS * s->n)));
+    p->n_bits = MIN(p->n_bits, log_2_floor(MAX(2, s->n / SEGMENTS_PER_CUT)));
     for (; p->n_bits; p->n_bits--) {
         p->shift = 32 - skip - p->n_bits;
         cut_span(p, s, span);
-        if (p->n_slots + p->n_copies <= space) {
+        if (least_slots(p) <= space) {
             return p->n > 1;
         }
     }
@@ -205,7 +213,7 @@ split_evenly(struct smartsplit_parts *p, const struct smartsplit_segments *s,
             n_before = n_begun;
         }
     }
-    p->n_slots = ROUND_UP(p->n, 4) + (sizeof(struct smartsplit_split)
+    p->n_slots = ROUND_UP(p->n, 2) + (sizeof(struct smartsplit_split)
                                       / sizeof(struct smartsplit_slot));
     appraise(p, s, s->region.high);
 }
@@ -218,13 +226,15 @@ smartsplit_parts_split(struct smartsplit_parts *p,
                        const struct smartsplit_segments *s, size_t space,
                        size_t max_space)
 {
+    size_t most = MIN(SMARTSPLIT_FANOUT, 2 + s->n_rules / RULES_PER_SPLIT);
+
     p->parts = xmalloc(SMARTSPLIT_FANOUT * sizeof *p->parts);
     p->shift = p->n_bits = 0;
-    for (size_t n_parts = SMARTSPLIT_FANOUT; n_parts > 1; n_parts /= 2) {
+    for (size_t n_parts = most; ; n_parts = (n_parts + 1) / 2) {
         split_evenly(p, s, n_parts);
-        if (p->n_copies <= space && p->n_slots + p->n_copies <= max_space) {
+        if (least_slots(p) <= space || n_parts == 2) {
             break;
         }
     }
-    return p->n > 1 && p->n_slots + p->n_copies <= max_space;
+    return p->n > 1 && least_slots(p) <= max_space;
 }

@@ -12,10 +12,10 @@
 #define LARGE_BITS 4
 #define GRID (1 << LARGE_BITS)
 
-/* One tree will do if the model gives it at most this many slots a rule, on
- * top of a number that any cache holds. */
-#define SINGLE_TREE_SLOTS 8
-#define FREE_SLOTS 4096
+/* One tree will do if the model gives it at most this many copies of a rule,
+ * on top of a number that any cache holds. */
+#define SINGLE_TREE_COPIES 8
+#define FREE_COPIES 4096
 
 /* The ranges that the interval tree tells apart. */
 #define MAX_SAMPLE 16384
@@ -57,7 +57,7 @@ grid_columns(struct tcls_dim dim, const struct tcls_rule *rule)
 
 /* 'share' of the rules that are small both ways are told apart on axis 0. */
 static double
-cell_slots(const struct cell *cell, double share)
+cell_copies(const struct cell *cell, double share)
 {
     double ss = cell->n[1][1], sl = cell->n[1][0];
     double ls = cell->n[0][1], ll = cell->n[0][0];
@@ -69,13 +69,13 @@ cell_slots(const struct cell *cell, double share)
 }
 
 static double
-estimate_slots(const struct tcls_dim axes[2],
+estimate_copies(const struct tcls_dim axes[2],
                const struct tcls_rule *const rules[], size_t n)
 {
     struct cell *grid = xcalloc(GRID * GRID, sizeof *grid);
     double n_ranges0 = tcls_dim_count_ranges(axes[0], rules, n);
     double n_ranges1 = tcls_dim_count_ranges(axes[1], rules, n);
-    double slots = 0;
+    double copies = 0;
 
     for (size_t i = 0; i < n; i++) {
         struct tcls_range xs = grid_columns(axes[0], rules[i]);
@@ -90,10 +90,10 @@ estimate_slots(const struct tcls_dim axes[2],
         }
     }
     for (size_t i = 0; i < GRID * GRID; i++) {
-        slots += cell_slots(&grid[i], n_ranges0 / (n_ranges0 + n_ranges1));
+        copies += cell_copies(&grid[i], n_ranges0 / (n_ranges0 + n_ranges1));
     }
     free(grid);
-    return slots;
+    return copies;
 }
 
 /* Coverage uniformity.
@@ -198,18 +198,6 @@ smartsplit_unevenness(struct tcls_dim dim,
     return parts;
 }
 
-static const struct mf_field *
-dim_field(const struct tcls_layout *layout, struct tcls_dim dim)
-{
-    const struct tcls_field *field = tcls_layout_word(layout,
-                                                      dim.lane)->fields;
-
-    while (!(field->bits & dim.bits)) {
-        field++;
-    }
-    return field->mf;
-}
-
 /* Plans the trees for the 'n' 'rules', which must be boxes in 'dims'. */
 void
 smartsplit_plan_init(struct smartsplit_plan *plan,
@@ -219,7 +207,11 @@ smartsplit_plan_init(struct smartsplit_plan *plan,
 {
     size_t second = 1;
 
-    *plan = (struct smartsplit_plan) { .single_tree_slots = n, .n_trees = 1 };
+    *plan = (struct smartsplit_plan) {
+        .leaf_rules = SMARTSPLIT_LEAF_RULES,
+        .single_tree_copies = n,
+        .n_trees = 1,
+    };
     plan->n_dims = tcls_dims_select(dims, rules, n, plan->dims,
                                     SMARTSPLIT_MAX_DIMS);
     if (!plan->n_dims) {
@@ -229,9 +221,9 @@ smartsplit_plan_init(struct smartsplit_plan *plan,
     /* Two parts of one IPv6 address do not cross each other. */
     plan->axes[0] = plan->dims[0];
     plan->unevenness[0] = smartsplit_unevenness(plan->axes[0], rules, n);
-    while (second < plan->n_dims && dim_field(layout, plan->dims[0])
-           && (dim_field(layout, plan->dims[second])
-               == dim_field(layout, plan->dims[0]))) {
+    while (second < plan->n_dims && tcls_dim_field(layout, plan->dims[0])
+           && (tcls_dim_field(layout, plan->dims[second])
+               == tcls_dim_field(layout, plan->dims[0]))) {
         second++;
     }
     if (second == plan->n_dims) {
@@ -240,8 +232,8 @@ smartsplit_plan_init(struct smartsplit_plan *plan,
     plan->axes[1] = plan->dims[second];
     plan->unevenness[1] = smartsplit_unevenness(plan->axes[1], rules, n);
 
-    plan->single_tree_slots = estimate_slots(plan->axes, rules, n);
-    if (plan->single_tree_slots > SINGLE_TREE_SLOTS * n + FREE_SLOTS) {
+    plan->single_tree_copies = estimate_copies(plan->axes, rules, n);
+    if (plan->single_tree_copies > SINGLE_TREE_COPIES * n + FREE_COPIES) {
         plan->n_trees = SMARTSPLIT_MAX_TREES;
     }
 }

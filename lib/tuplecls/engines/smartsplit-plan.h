@@ -13,7 +13,7 @@
 #define SMARTSPLIT_MAX_DIMS 16
 
 /* A node with this many rules or fewer is a leaf: "binth" in the papers. */
-#define SMARTSPLIT_LEAF_RULES 4
+#define SMARTSPLIT_LEAF_RULES 16
 
 struct smartsplit_plan {
     struct tcls_dim dims[SMARTSPLIT_MAX_DIMS];
@@ -23,7 +23,8 @@ struct smartsplit_plan {
     struct tcls_dim axes[2];
     unsigned int unevenness[2]; /* See smartsplit_unevenness(). */
 
-    double single_tree_slots;   /* The memory model's estimate. */
+    size_t leaf_rules;
+    double single_tree_copies;   /* The memory model's estimate. */
     size_t n_trees;             /* 1 or SMARTSPLIT_MAX_TREES. */
 };
 

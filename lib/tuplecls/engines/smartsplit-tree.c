@@ -9,17 +9,17 @@
 #include "tuplecls/engines/smartsplit-parts.h"
 
 /* How much a node may multiply its rules: "spfac" in HiCuts. */
-#define SPACE_FACTOR 4
+#define SPACE_FACTOR 3
 
 /* A split reads two cache lines and a cut one.  A node is a cut unless a split
  * leaves fewer rules by more than this many halvings. */
-#define UNIFORM_CUT_BONUS 2
-#define UNEVEN_CUT_BONUS 0.5
+#define UNIFORM_CUT_BONUS 1.0
+#define UNEVEN_CUT_BONUS 0.0
 
 #define MAX_DEPTH 24
-#define MAX_LIST 32
 
-/* Each rule in a node is tested for cover by this many of the best. */
+/* In a large node, only this many of the best rules may hide others, and the
+ * first that covers all of the node. */
 #define MAX_HIDERS 4
 
 /* Rule and dimension pairs that a build may sort if it holds up an update. */
@@ -107,17 +107,11 @@ covers_region(const struct builder *b, const struct region *region,
     return true;
 }
 
-/* The "rule overlap" optimization: drops the rules that cannot win within
- * 'region' as long as better ones do.  Returns how many are left. */
-static size_t
-drop_covered(struct builder *b, const struct region *region, uint32_t ids[],
-             size_t n)
+/* Adds to 'known' the bits that all keys in 'region' have in common. */
+static void
+find_known_bits(const struct builder *b, const struct region *region,
+                uint32_t known[])
 {
-    uint32_t known[TCLS_MAX_LANES] = { 0 };
-    uint32_t hiders[MAX_LIST + 1];
-    size_t n_hiders = 0, n_kept = 0;
-    size_t max_hiders = n <= MAX_LIST ? MAX_LIST : MAX_HIDERS;
-
     for (size_t d = 0; d < b->plan->n_dims; d++) {
         struct tcls_range range = region->ranges[d];
         struct tcls_dim dim = b->plan->dims[d];
@@ -125,6 +119,17 @@ drop_covered(struct builder *b, const struct region *region, uint32_t ids[],
         known[dim.lane] |= (dim.bits & ~region->unchecked[d] & tcls_high_bits(
                                 tcls_leading_zeros(range.low ^ range.high)));
     }
+}
+
+/* The "rule overlap" optimization: drops the rules that cannot win within
+ * 'region' as long as better ones do.  Returns how many are left. */
+static size_t
+drop_covered(struct builder *b, const struct region *region,
+             const uint32_t known[], uint32_t ids[], size_t n)
+{
+    uint32_t hiders[SMARTSPLIT_MAX_LEAF + 1];
+    size_t n_hiders = 0, n_kept = 0;
+    size_t max_hiders = n <= SMARTSPLIT_MAX_LEAF ? n : MAX_HIDERS;
 
     for (size_t i = 0; i < n; i++) {
         const struct tcls_rule *rule = b->rules[ids[i]];
@@ -147,44 +152,57 @@ drop_covered(struct builder *b, const struct region *region, uint32_t ids[],
     return n_kept;
 }
 
-static struct smartsplit_slot
-rule_slot(const struct builder *b, uint32_t id)
+static struct smartsplit_entry
+make_entry(const struct builder *b, uint32_t id, const uint8_t offsets[])
 {
-    return (struct smartsplit_slot) {
-        .rule = b->rules[id],
-        .priority = b->rules[id]->rank >> 32,
-        .kind = SMARTSPLIT_RULE,
+    const struct tcls_rule *rule = b->rules[id];
+    struct smartsplit_entry entry = {
+        .priority = rule->rank >> 32,
         .hides = (b->fates[id] & SMARTSPLIT_HIDES) != 0,
-        .n = id,
+        .id = id,
+        .rule = rule,
+        .owner = rule->owner,
     };
+
+    for (size_t i = 0; i < SMARTSPLIT_FILTER_BYTES; i++) {
+        entry.value |= smartsplit_value_byte(rule, offsets[i]) << i * CHAR_BIT;
+        entry.mask |= smartsplit_mask_byte(rule, offsets[i]) << i * CHAR_BIT;
+    }
+    return entry;
 }
 
 static struct smartsplit_slot
-build_leaf(struct builder *b, const uint32_t ids[], size_t n)
+build_leaf(struct builder *b, const uint32_t known[], const uint32_t ids[],
+           size_t n)
 {
-    size_t n_listed = MIN(n, MAX_LIST);
-    struct smartsplit_slot *slots;
+    struct smartsplit_slot leaf = { .kind = MIN(n, SMARTSPLIT_MAX_LEAF) };
+    const struct tcls_rule *rules[SMARTSPLIT_MAX_LEAF];
+    struct smartsplit_entry *entries;
 
-    if (n < 2) {
-        return n ? rule_slot(b, ids[0]) : (struct smartsplit_slot) { .n = 0 };
+    if (!n) {
+        return leaf;
     }
+    for (size_t i = 0; i < leaf.kind; i++) {
+        rules[i] = b->rules[ids[i]];
+    }
+    smartsplit_filter_choose(rules, leaf.kind, known, leaf.offsets);
 
-    slots = take_slots(b, n_listed, sizeof *slots);
-    for (size_t i = 0; i < n_listed; i++) {
-        slots[i] = rule_slot(b, ids[i]);
+    entries = take_slots(b, SMARTSPLIT_ENTRY_SLOTS * leaf.kind,
+                         sizeof *entries);
+    for (size_t i = 0; i < leaf.kind; i++) {
+        entries[i] = make_entry(b, ids[i], leaf.offsets);
     }
-    if (n > n_listed) {
-        slots[n_listed - 1].kind = SMARTSPLIT_SPILL;
-        for (size_t i = n_listed - 1; i < n; i++) {
+    if (n > leaf.kind) {
+        struct smartsplit_entry *last = &entries[leaf.kind - 1];
+
+        *last = (struct smartsplit_entry) { .priority = last->priority };
+        for (size_t i = leaf.kind - 1; i < n; i++) {
             b->fates[ids[i]] |= SMARTSPLIT_SPILLED;
         }
     }
-    return (struct smartsplit_slot) {
-        .slots = slots,
-        .priority = slots[0].priority,
-        .kind = SMARTSPLIT_LIST,
-        .n = n_listed,
-    };
+    leaf.entries = entries;
+    leaf.priority = entries[0].priority;
+    return leaf;
 }
 
 /* HyperSplit's choice of field, which HiCuts-op borrows: the one in which the
@@ -217,7 +235,8 @@ static bool
 choose_parts(const struct builder *b, const struct smartsplit_segments *s,
              size_t budget, struct smartsplit_parts *p)
 {
-    size_t space = MIN(SPACE_FACTOR * s->n_rules, budget);
+    size_t space = MIN(SPACE_FACTOR * SMARTSPLIT_ENTRY_SLOTS * s->n_rules,
+                       budget);
     struct smartsplit_parts cut, split;
     bool can_cut = smartsplit_parts_cut(&cut, s, space);
     bool can_split = smartsplit_parts_split(&split, s, space, budget);
@@ -296,8 +315,8 @@ start_node(struct builder *b, struct tcls_dim dim,
 
         node->kind = SMARTSPLIT_CUT;
         node->shift = p->shift;
-        node->mask = p->n_slots - 1;
-        node->slots = slots;
+        node->n_bits = p->n_bits;
+        node->cut = slots;
         return slots;
     }
 
@@ -323,7 +342,7 @@ build_children(struct builder *b, struct region region, size_t d,
                size_t budget, struct smartsplit_slot slots[])
 {
     const struct tcls_range outer = region.ranges[d];
-    struct smartsplit_slot wild = { .n = 0 };
+    struct smartsplit_slot wild = { .kind = 0 };
     size_t limit = b->n_slots + budget;
     size_t n_left = p->n_copies;
     bool has_gaps = false;
@@ -369,34 +388,33 @@ build_children(struct builder *b, struct region region, size_t d,
 }
 
 /* Returns a tree for the 'n' rules in 'ids', which are in order of rank, with
- * at most 'budget' slots.  That must be at least 'n'.  Changes 'ids'. */
+ * at most 'budget' slots.  That must be enough for a leaf.  Changes 'ids'. */
 static struct smartsplit_slot
 build_node(struct builder *b, const struct region *region, uint32_t ids[],
            size_t n, size_t budget)
 {
+    uint32_t known[TCLS_MAX_LANES] = { 0 };
     struct smartsplit_parts p = { .parts = NULL };
+    struct smartsplit_slot node = { .kind = 0 };
     struct smartsplit_segments s;
-    struct smartsplit_slot node;
     size_t d;
 
-    n = n > 1 ? drop_covered(b, region, ids, n) : n;
-    if (n <= SMARTSPLIT_LEAF_RULES || region->depth == MAX_DEPTH
+    find_known_bits(b, region, known);
+    n = drop_covered(b, region, known, ids, n);
+    if (n <= b->plan->leaf_rules || region->depth == MAX_DEPTH
         || b->effort < 0) {
-        return build_leaf(b, ids, n);
+        return build_leaf(b, known, ids, n);
     }
 
     d = choose_dim(b, region, ids, n, &s);
     if (d != SIZE_MAX && choose_parts(b, &s, budget, &p)) {
         uint32_t *dealt = deal_rules(&s, &p, b->ranges[d], ids);
 
-        node = (struct smartsplit_slot) {
-            .priority = b->rules[ids[0]]->rank >> 32
-        };
         build_children(b, *region, d, &p, s.n_wild, dealt, budget - p.n_slots,
                        start_node(b, s.dim, &p, &node));
         free(dealt);
     } else {
-        node = build_leaf(b, ids, n);
+        node = build_leaf(b, known, ids, n);
     }
     free(s.segments);
     free(p.parts);

@@ -6,8 +6,9 @@
 /* SmartSplit's decision trees, which never change once built.
  *
  * A node is a 16-byte slot in its parent's array, so a step down a cut reads
- * one cache line, and a leaf with one rule is that same slot. */
+ * one cache line. */
 
+#include "tuplecls/engines/smartsplit-filter.h"
 #include "tuplecls/engines/smartsplit-plan.h"
 
 /* The memory cap: the trees have at most this many slots for each rule. */
@@ -15,32 +16,40 @@
 
 #define SMARTSPLIT_FANOUT 16
 
-enum smartsplit_kind {
-    SMARTSPLIT_LIST,            /* A leaf: 'n' slots by decreasing rank. */
-    SMARTSPLIT_RULE,
-    SMARTSPLIT_SPILL,           /* Stands for rules that a list left out. */
-    SMARTSPLIT_CUT,             /* Equal parts, as in HiCuts. */
-    SMARTSPLIT_SPLIT,           /* Unequal parts, as in HyperSplit. */
+#define SMARTSPLIT_MAX_LEAF 32
+
+/* A rule in a leaf takes the room of this many slots. */
+#define SMARTSPLIT_ENTRY_SLOTS 2
+
+struct smartsplit_entry {
+    uint32_t value, mask;       /* The rule's, at the leaf's 'offsets'. */
+    uint32_t priority;          /* The high half of its rank. */
+    uint32_t hides:1;           /* Were rules left out because of this one? */
+    uint32_t id:31;
+    const struct tcls_rule *rule;   /* Null stands for rules left out. */
+    const void *owner;          /* The rule's, to fetch both at once. */
+};
+
+/* Lower kinds are leaves with that many entries, by decreasing rank. */
+enum {
+    SMARTSPLIT_CUT = SMARTSPLIT_MAX_LEAF + 1,   /* Equal parts: HiCuts. */
+    SMARTSPLIT_SPLIT,                           /* Unequal: HyperSplit. */
 };
 
 struct smartsplit_slot {
     union {
-        const struct tcls_rule *rule;
-        const struct smartsplit_slot *slots;    /* Of a list or a cut. */
+        const struct smartsplit_entry *entries;
+        const struct smartsplit_slot *cut;
         const struct smartsplit_split *split;
     };
-    uint32_t priority;          /* High half of the best rank in or below. */
+    uint32_t priority;          /* A leaf's best. */
+    uint8_t kind;
     union {
+        uint8_t offsets[SMARTSPLIT_FILTER_BYTES];
         struct {
-            uint32_t kind:3;
-            uint32_t hides:1;   /* Were rules left out because of this one? */
-            uint32_t n:28;      /* A list's length or a rule's number. */
-        };
-        struct {
-            uint32_t :3;
-            uint32_t shift:5;   /* A cut takes 'lane' >> 'shift' & 'mask'. */
-            uint32_t lane:8;    /* Also for a split. */
-            uint32_t mask:16;
+            uint8_t lane;
+            uint8_t shift;      /* A cut takes 'n_bits' from here up. */
+            uint8_t n_bits;
         };
     };
 };

@@ -12,6 +12,9 @@
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
 
+/* About as much of a rule's owner as a visit reads. */
+#define OWNER_BYTES 56
+
 /* A rule in the trees, which may be gone. */
 struct member {
     const struct tcls_rule *rule;
@@ -59,10 +62,9 @@ is_removed(const struct smartsplit *ss, size_t id)
 /* Lookups. */
 
 static inline bool
-is_outranked(const struct smartsplit_slot *slot,
-             const struct tcls_search *search)
+is_outranked(uint32_t priority, const struct tcls_search *search)
 {
-    return slot->priority < search->floor >> 32;
+    return priority < search->floor >> 32;
 }
 
 static inline const struct smartsplit_slot *
@@ -83,52 +85,76 @@ split_child(const struct smartsplit_split *split, uint32_t lane)
 
 /* Returns true if rules that the leaf left out may matter. */
 static inline bool
-search_leaf(const struct smartsplit *ss, const struct smartsplit_slot *slot,
-            size_t n, struct tcls_search *search)
+search_leaf(const struct smartsplit *ss, const struct smartsplit_slot *leaf,
+            struct tcls_search *search)
 {
+    uint32_t bytes = smartsplit_filter_read(leaf->offsets, search->key);
+    const struct smartsplit_entry *entry = leaf->entries;
+    const struct smartsplit_entry *end = &entry[leaf->kind];
     bool incomplete = false;
 
-    for (; n && !is_outranked(slot, search); slot++, n--) {
-        search->n_offers++;
-        if (OVS_UNLIKELY(slot->kind == SMARTSPLIT_SPILL)) {
+    for (; entry < end && !is_outranked(entry->priority, search); entry++) {
+        const struct tcls_rule *rule = entry->rule;
+
+        if ((bytes ^ entry->value) & entry->mask) {
+            continue;
+        } else if (OVS_UNLIKELY(!rule)) {
             return true;
-        } else if (OVS_UNLIKELY(is_removed(ss, slot->n))) {
-            incomplete |= slot->hides;
-        } else if (tcls_rule_matches(slot->rule, search->key)
-                   && slot->rule->rank > search->floor) {
-            search->visit(search, slot->rule);
-            incomplete |= slot->hides & (slot->rule->rank > search->floor);
+        } else if (OVS_UNLIKELY(is_removed(ss, entry->id))) {
+            incomplete |= entry->hides;
+            continue;
+        }
+
+        OVS_PREFETCH(entry->owner);
+        OVS_PREFETCH((const char *) entry->owner + OWNER_BYTES - 1);
+        search->n_offers++;
+        if (tcls_rule_matches(rule, search->key)
+            && rule->rank > search->floor) {
+            search->visit(search, rule);
+            incomplete |= entry->hides & (rule->rank > search->floor);
         }
     }
     return incomplete;
 }
 
+/* Returns the leaf for the key below 'slot', and starts to fetch it. */
+static inline const struct smartsplit_slot *
+find_leaf(const struct smartsplit_slot *slot, struct tcls_search *search)
+{
+    while (slot->kind >= SMARTSPLIT_CUT) {
+        uint32_t lane = search->key[slot->lane];
+
+        slot = (slot->kind == SMARTSPLIT_CUT
+                ? &slot->cut[lane >> slot->shift & ((1 << slot->n_bits) - 1)]
+                : split_child(slot->split, lane));
+        search->n_probes++;
+    }
+    if (slot->kind) {
+        ovs_prefetch_range(slot->entries, 3 * CACHE_LINE_SIZE);
+    }
+    return slot;
+}
+
+/* The thesis searches one tree after the other, so that a match can save the
+ * next.  But the nodes are mostly in the cache and the leaves are not, so it
+ * is faster to wait for all the leaves at once. */
 static void
 smartsplit_search(const struct tcls_index *index, struct tcls_search *search)
 {
+    const struct smartsplit_slot *leaves[SMARTSPLIT_MAX_TREES];
     const struct smartsplit *ss = smartsplit_cast(index);
-    const uint32_t *key = search->key;
-    unsigned int n_probes = 0;
+    size_t n_trees = ss->forest.n_roots;
     bool incomplete = false;
 
-    for (size_t i = 0; i < ss->forest.n_roots; i++) {
-        const struct smartsplit_slot *slot = &ss->forest.roots[i];
-
-        while (slot->kind >= SMARTSPLIT_CUT && !is_outranked(slot, search)) {
-            slot = (slot->kind == SMARTSPLIT_CUT
-                    ? &slot->slots[key[slot->lane] >> slot->shift & slot->mask]
-                    : split_child(slot->split, key[slot->lane]));
-            n_probes++;
-        }
-        if (!is_outranked(slot, search)) {
-            bool is_list = slot->kind == SMARTSPLIT_LIST;
-
-            incomplete |= search_leaf(ss, is_list ? slot->slots : slot,
-                                      is_list ? slot->n : 1, search);
-            n_probes++;
+    for (size_t i = 0; i < n_trees; i++) {
+        leaves[i] = find_leaf(&ss->forest.roots[i], search);
+    }
+    for (size_t i = 0; i < n_trees; i++) {
+        if (leaves[i]->kind && !is_outranked(leaves[i]->priority, search)) {
+            search->n_probes++;
+            incomplete |= search_leaf(ss, leaves[i], search);
         }
     }
-    search->n_probes += n_probes;
 
     if (OVS_UNLIKELY(incomplete)) {
         tcls_remainder_search(&ss->left_out, search);
