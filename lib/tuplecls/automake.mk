@@ -11,6 +11,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/dpif-netdev-engine.h \
 	lib/emc-bypass.c \
 	lib/emc-bypass.h \
+	lib/tuplecls/auto-cost.c \
+	lib/tuplecls/auto-cost.h \
 	lib/tuplecls/auto.c \
 	lib/tuplecls/auto.h \
 	lib/tuplecls/compat.h \

@@ -36,22 +36,28 @@ has_changed_by(const struct tcls_table *table, size_t divisor)
 }
 
 static bool
+is_worn_by_updates(const struct tcls_table *table)
+{
+    return (!tcls_table_index(table) || tcls_table_index(table)->worn
+            || has_changed_by(table, WORN_DIVISOR));
+}
+
+static bool
 is_worn(const struct tcls_table *table)
 {
-    return (table->choice != table->built_choice
-            || tcls_table_index(table)->worn
-            || has_changed_by(table, WORN_DIVISOR));
+    return table->choice != table->built_choice || is_worn_by_updates(table);
 }
 
 static bool
 is_unsettled(const struct tcls_table *table)
 {
-    return is_worn(table) || has_changed_by(table, UNSETTLED_DIVISOR);
+    return (is_worn(table) || table->verdict.provisional
+            || has_changed_by(table, UNSETTLED_DIVISOR));
 }
 
 static struct tcls_index *
 build_index(struct tcls_table *table, const struct tcls_engine *choice,
-            struct tcls_auto_verdict *verdict)
+            bool at_rest, struct tcls_auto_verdict *verdict)
 {
     size_t n = table->n_listed;
     const struct tcls_rule **rules;
@@ -65,7 +71,8 @@ build_index(struct tcls_table *table, const struct tcls_engine *choice,
     rules = xmalloc(n * sizeof *rules);
     nullable_memcpy(rules, table->rules, n * sizeof *rules);
     if (choice == &tcls_auto) {
-        index = tcls_auto_build(&table->context, rules, n, verdict);
+        index = tcls_auto_build(&table->context, &table->wildcards, rules, n,
+                                at_rest, verdict);
     } else {
         memset(verdict, 0, sizeof *verdict);
         index = choice->build(&table->context, rules, n);
@@ -102,7 +109,7 @@ destroy_index(struct tcls_index *index)
 
 /* Replaces the index.  Releases the mutex for most of the time. */
 static void
-rebuild(struct tcls_table *table)
+rebuild(struct tcls_table *table, bool at_rest)
     OVS_REQUIRES(table->mutex)
 {
     const struct tcls_engine *choice = table->choice;
@@ -116,7 +123,7 @@ rebuild(struct tcls_table *table)
     table->n_changes = 0;
 
     ovs_mutex_unlock(&table->mutex);
-    index = build_index(table, choice, &verdict);
+    index = build_index(table, choice, at_rest, &verdict);
     ovs_mutex_lock(&table->mutex);
 
     for (int round = 0;
@@ -144,12 +151,16 @@ rebuild(struct tcls_table *table)
 static bool
 has_been_quiet(struct tcls_table *table)
 {
+    const struct tcls_auto_verdict *verdict = &table->verdict;
+    int patience = verdict->provisional ? MAX(1, verdict->patience) : 1;
+
     if (table->n_changes != table->n_changes_seen) {
         table->n_changes_seen = table->n_changes;
         table->quiet_ms = 0;
     }
     table->quiet_ms += TCLS_REBUILDER_INTERVAL_MS;
-    return table->quiet_ms > MAX(MIN_QUIET_MS, QUIET_BUILDS * table->build_ms);
+    return table->quiet_ms > MAX(MIN_QUIET_MS * patience,
+                                 QUIET_BUILDS * table->build_ms);
 }
 
 static bool
@@ -163,7 +174,7 @@ run_job(struct tcls_job *job)
         && (is_worn(table) || has_been_quiet(table))) {
         long long int start = time_msec();
 
-        rebuild(table);
+        rebuild(table, !is_worn_by_updates(table));
         table->build_ms = time_msec() - start;
         table->quiet_ms = 0;
     }
@@ -186,7 +197,7 @@ tcls_table_maintain(struct tcls_table *table)
         if (table->n_rules <= TCLS_INLINE_RULES
             || !tcls_rebuilder_is_running()) {
             if (is_worn(table)) {
-                rebuild(table);
+                rebuild(table, false);
             }
         } else if (!table->job_submitted) {
             table->job_submitted = true;
@@ -212,7 +223,7 @@ tcls_table_rebuild_with(struct tcls_table *table,
         tcls_table_commit(table, insertions->changes[i]);
     }
     table->n_rules += insertions->n;
-    rebuild(table);
+    rebuild(table, false);
     return true;
 }
 
@@ -225,8 +236,8 @@ tcls_table_settle(struct tcls_table *table)
     while (table->rebuilding) {
         ovs_mutex_cond_wait(&table->rebuilt, &table->mutex);
     }
-    if (table->choice && (table->n_changes || is_worn(table))) {
-        rebuild(table);
+    if (table->choice && (table->n_changes || is_unsettled(table))) {
+        rebuild(table, true);
     }
     ovs_mutex_unlock(&table->mutex);
 }

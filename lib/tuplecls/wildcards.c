@@ -294,12 +294,12 @@ tcls_wildcards_destroy(struct tcls_wildcards *w)
 
 /* Goes breadth first, so that the cache misses on different branches overlap,
  * and decides without branching, since each turn is a coin toss. */
-static void
+static size_t
 examine(const struct tcls_edge *start, const uint32_t key[], tcls_rank floor,
         uint32_t examined[])
 {
     const struct tcls_edge *queue[QUEUE_SIZE];
-    size_t head = 0, tail = 1;
+    size_t head = 0, tail = 1, n_nested = 0;
 
     queue[0] = start;
     while (head != tail) {
@@ -317,21 +317,21 @@ examine(const struct tcls_edge *start, const uint32_t key[], tcls_rank floor,
             queue[tail % QUEUE_SIZE] = children;
             tail += matters & !diff & (children != NULL);
             if (OVS_UNLIKELY(tail - head == QUEUE_SIZE)) {
-                examine(queue[--tail % QUEUE_SIZE], key, floor, examined);
+                n_nested += examine(queue[--tail % QUEUE_SIZE], key, floor,
+                                    examined);
             }
         } while (!edge++->last);
     }
+    return head + n_nested;
 }
 
 /* Adds to 'examined' the bits of 'key' that settle, for each rule that ranks
- * above 'floor', whether it matches. */
-void
+ * above 'floor', whether it matches.  Returns the nodes visited. */
+size_t
 tcls_wildcards_examine(const struct tcls_wildcards *w, const uint32_t key[],
                        tcls_rank floor, uint32_t examined[])
 {
     const struct tcls_edge *root = ovsrcu_get(struct tcls_edge *, &w->root);
 
-    if (root) {
-        examine(root, key, floor, examined);
-    }
+    return root ? examine(root, key, floor, examined) : 0;
 }

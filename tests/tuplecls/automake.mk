@@ -3,12 +3,12 @@
 TUPLECLS_AT = \
 	tests/tuplecls/classifier.at \
 	tests/tuplecls/dpcls.at \
-	tests/tuplecls/macros.at \
-	tests/tuplecls/structures.at \
 	tests/tuplecls/dpdk.at \
 	tests/tuplecls/engines.at \
 	tests/tuplecls/groups.at \
-	tests/tuplecls/oracle.at
+	tests/tuplecls/macros.at \
+	tests/tuplecls/oracle.at \
+	tests/tuplecls/structures.at
 TESTSUITE_AT += $(TUPLECLS_AT)
 
 EXTRA_DIST += \
@@ -22,14 +22,15 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/example.h \
 	tests/tuplecls/random-rules.c \
 	tests/tuplecls/random-rules.h \
+	tests/tuplecls/test-auto.c \
 	tests/tuplecls/test-classifier-oracle.c \
 	tests/tuplecls/test-decomposition.c \
 	tests/tuplecls/test-dpcls-oracle.c \
 	tests/tuplecls/test-partitionsort.c \
 	tests/tuplecls/test-smartsplit.c \
 	tests/tuplecls/test-splitlookup.c \
-	tests/tuplecls/test-tuplechain.c \
 	tests/tuplecls/test-structures.c \
+	tests/tuplecls/test-tuplechain.c \
 	tests/tuplecls/test-util.c \
 	tests/tuplecls/test-util.h
 

@@ -8,6 +8,8 @@ EXTRA_DIST += \
 
 bin_PROGRAMS += utilities/ovs-clsbench
 utilities_ovs_clsbench_SOURCES = \
+	utilities/tuplecls/analyze.c \
+	utilities/tuplecls/analyze.h \
 	utilities/tuplecls/contender-dpcls.c \
 	utilities/tuplecls/contender-openflow.c \
 	utilities/tuplecls/contender-rte-acl.c \

@@ -6,6 +6,7 @@
 
 #include <getopt.h>
 
+#include "analyze.h"
 #include "command-line.h"
 #include "generate.h"
 #include "measure.h"
@@ -140,6 +141,19 @@ do_run(struct ovs_cmdl_context *ctx)
     workload_destroy(&workload);
 }
 
+static void
+do_analyze(struct ovs_cmdl_context *ctx)
+{
+    struct workload workload;
+
+    if (report_format != REPORT_TABLE) {
+        ovs_fatal(0, "analyze has no CSV or JSON output");
+    }
+    workload_load(&workload, ctx->argv[1], NULL, &workload_options);
+    analyze_print(&workload);
+    workload_destroy(&workload);
+}
+
 OVS_NO_RETURN static void
 usage(void)
 {
@@ -147,6 +161,7 @@ usage(void)
            "usage: %s [OPTIONS] COMMAND [ARG...]\n"
            "\n"
            "  run RULES [TRACE]           measure and check each engine\n"
+           "  analyze RULES               tell what auto takes, and why\n"
            "  generate KIND FLOWS [PCAP]  make up flows and packets\n"
            "  convert RULES FLOWS [[TRACE] PCAP]\n"
            "                              rewrite ClassBench files\n"
@@ -302,6 +317,7 @@ main(int argc, char *argv[])
 {
     static const struct ovs_cmdl_command commands[] = {
         { "run", "RULES [TRACE]", 1, 2, do_run, OVS_RO },
+        { "analyze", "RULES", 1, 1, do_analyze, OVS_RO },
         { "convert", "RULES FLOWS [[TRACE] PCAP]", 2, 4, do_convert, OVS_RO },
         { "generate", "KIND FLOWS [PCAP]", 2, 3, do_generate, OVS_RO },
         { NULL, NULL, 0, 0, NULL, OVS_RO },
