@@ -40,8 +40,10 @@ edges_count(const struct tcls_edge *edges)
 {
     size_t n = 0;
 
-    while (edges && !edges[n++].last) {
-        continue;
+    if (edges) {
+        do {
+            n++;
+        } while (!edges[n - 1].last);
     }
     return n;
 }

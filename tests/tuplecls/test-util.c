@@ -139,6 +139,7 @@ test_dpcls_lookup(struct dpcls *cls, const struct flow flows[], size_t n,
         struct netdev_flow_key key;
         uint64_t room[4 + FLOW_U64S];   /* For flows that no packet has. */
     } keys[TCLS_MAX_BATCH];
+    size_t n_found = 0;
     bool all_found;
     size_t i;
 
@@ -148,10 +149,10 @@ test_dpcls_lookup(struct dpcls *cls, const struct flow flows[], size_t n,
         pointers[i] = &keys[i].key;
     }
     all_found = dpcls_lookup(cls, pointers, rules, n, NULL);
-    for (i = 0; i < n && rules[i]; i++) {
-        continue;
+    for (i = 0; i < n; i++) {
+        n_found += rules[i] != NULL;
     }
-    assert(all_found == (i == n));
+    assert(all_found == (n_found == n));
 }
 
 /* Returns true if no packet that agrees with 'flow' on 'wc' has 'match'. */
