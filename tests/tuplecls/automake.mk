@@ -8,6 +8,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/macros.at \
 	tests/tuplecls/oracle.at \
+	tests/tuplecls/release.at \
 	tests/tuplecls/structures.at
 TESTSUITE_AT += $(TUPLECLS_AT)
 
