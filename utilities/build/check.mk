@@ -51,7 +51,32 @@ check-stock: stock
 	@$(MAKE) -s -C $(stock_tree) $(suite_inputs)
 	@$(run_suite) $(stock_tree)/tests/testsuite -- $(TESTSUITEFLAGS)
 
+# Only ovstest is cross-compiled.  The native suite runs it through a wrapper.
+engine_tests = engines oracle structures
+aarch64_tree = _build/aarch64
+aarch64_flags = \
+	--host=aarch64-linux-gnu CC='$(CCACHE) aarch64-linux-gnu-gcc' \
+	CFLAGS=-O2 PKG_CONFIG=false PYTHON3='$(PYTHON3)' \
+	--disable-afxdp --disable-libcapng --disable-ssl --enable-silent-rules
+
+check-aarch64: all
+	@$(overlay) copy $(source_tree) $(aarch64_tree)
+	@$(overlay) apply $(source_tree) '$(series_dir)' $(aarch64_tree)
+	@$(overlay) configure $(aarch64_tree) -- $(aarch64_flags)
+	$(MAKE) -C $(aarch64_tree) built-sources
+	$(MAKE) -C $(aarch64_tree) tests/ovstest
+	@$(MKDIR_P) $(aarch64_tree)/qemu
+	@printf '#!/bin/sh\nexec qemu-aarch64 -L %s "%s" "$$@"\n' \
+	    /usr/aarch64-linux-gnu '$(abspath $(aarch64_tree))/tests/ovstest' \
+	    > $(aarch64_tree)/qemu/ovstest
+	@chmod +x $(aarch64_tree)/qemu/ovstest
+	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
+	@$(run_suite) $(ovs_tree)/tests/tuplecls-testsuite \
+	    --path=$(aarch64_tree)/qemu $(engine_tests:%=--file=%.at) \
+	    -- $(TESTSUITEFLAGS)
+
 testsuite: all
 	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
-.PHONY: check-masks check-classification lint check-tuplecls check-all check-stock testsuite
+.PHONY: check-aarch64 check-all check-classification check-masks check-stock
+.PHONY: check-tuplecls lint testsuite

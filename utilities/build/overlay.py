@@ -26,8 +26,15 @@ SOURCE_STAMP = ".tuplecls-source"
 CONFIGURE_STAMP = ".tuplecls-configure"
 MANIFEST = ".tuplecls-files"
 
+GNUMAKEFILE = """\
 # ccache would otherwise key each object on the directory of its tree.
-GNUMAKEFILE = "export CCACHE_NOHASHDIR = 1\ninclude Makefile\n"
+export CCACHE_NOHASHDIR = 1
+
+include Makefile
+
+# What must exist before a single program can be made in a new tree.
+built-sources: $(BUILT_SOURCES)
+"""
 
 
 class BuildError(Exception):

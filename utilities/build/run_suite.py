@@ -41,13 +41,14 @@ def isolation() -> list[str]:
 
 
 class Suite:
-    def __init__(self, script: Path) -> None:
+    def __init__(self, script: Path, path: list[Path]) -> None:
         self.script = script.resolve()
         self.log = self.script.with_name(script.name + ".log")
         self.work_dir = self.script.with_name(script.name + ".dir")
+        directories = [*(str(d.resolve()) for d in path), AUTOTEST_PATH]
         self.command = ["bash", str(self.script), "-C",
                         str(self.script.parent),
-                        f"AUTOTEST_PATH={AUTOTEST_PATH}"]
+                        f"AUTOTEST_PATH={':'.join(directories)}"]
 
     def groups(self, *flags: str) -> dict[int, str]:
         """Maps the number of each group that 'flags' select to its file."""
@@ -91,16 +92,19 @@ def main() -> None:
     parser.add_argument("--file", action="append", default=[],
                         help="run the groups of this .at file")
     parser.add_argument("--keyword", help="and the groups with this keyword")
+    parser.add_argument("--path", action="append", default=[], type=Path,
+                        help="look for programs here first")
     parser.add_argument("--tally", type=Path,
                         help="write the numbers passed and failed here")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     args = parser.parse_args(sys.argv[1:split])
     flags = sys.argv[split + 1:]
 
-    suite = Suite(args.suite)
+    suite = Suite(args.suite, args.path)
     if args.file and suite.groups(*flags) == suite.groups():
         chosen = {n for n, file in suite.groups().items() if file in args.file}
-        chosen |= set(suite.groups("-k", args.keyword))
+        if args.keyword:
+            chosen |= set(suite.groups("-k", args.keyword))
         flags += map(str, sorted(chosen))
     if not any(re.match(r"-[jvx]|--(jobs|verbose|trace)", f) for f in flags):
         flags.append(f"-j{JOBS_PER_CORE * len(os.sched_getaffinity(0))}")
