@@ -89,6 +89,10 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
                              "--keep-going", "-b", "html", "Documentation",
                              f"{tree.parent}/html"])
 
+    if any(name.startswith("utilities/build/") for name in languages):
+        yield Job("tests of the build helpers",
+                  [*python, "utilities/build/test_build.py"])
+
     checkpatch = [*python, f"{tree}/utilities/checkpatch.py", "--quiet"]
     if patches := written_in(".patch"):
         yield Job("checkpatch on patches",

@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import os
 import re
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -36,6 +37,8 @@ def isolation() -> list[str]:
                                text=True)
         if not probe.returncode:
             return prefix
+    if [name for _, name in socket.if_nameindex()] == ["lo"]:
+        return []
     sys.exit("error: the tests need a network namespace, which takes root or "
              f"unprivileged user namespaces: {probe.stderr.strip()}")
 
