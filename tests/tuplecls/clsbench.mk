@@ -36,7 +36,7 @@ CLEANFILES += tests/tuplecls/fuzz-clsbench
 EXTRA_DIST += \
 	tests/tuplecls/clsbench/classbench.rules \
 	tests/tuplecls/clsbench/classbench.trace \
-	tests/tuplecls/clsbench/datapath.dump \
-	tests/tuplecls/clsbench/ofctl.dump \
+	tests/tuplecls/clsbench/datapath.in \
+	tests/tuplecls/clsbench/ofctl.in \
 	tests/tuplecls/clsbench/openflow.flows \
 	tests/tuplecls/fuzz-clsbench.c
