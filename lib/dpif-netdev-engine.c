@@ -75,8 +75,11 @@ collect_stats(struct dp_netdev_pmd_thread *pmd, size_t *n)
     ovs_mutex_lock(&pmd->flow_mutex);
     ports = xmalloc(cmap_count(&pmd->classifiers) * sizeof *ports);
     CMAP_FOR_EACH (cls, node, &pmd->classifiers) {
-        ports[*n].port = cls->in_port;
-        dpcls_index_get_stats(cls, &ports[(*n)++].stats);
+        struct port_stats *next = ports + *n;
+
+        next->port = cls->in_port;
+        dpcls_index_get_stats(cls, &next->stats);
+        *n += 1;
     }
     ovs_mutex_unlock(&pmd->flow_mutex);
     qsort(ports, *n, sizeof *ports, compare_ports);

@@ -15,7 +15,7 @@ enum rule_shape {
     SHAPE_IPV6,                 /* Likewise. */
     SHAPE_ROUTES,               /* Prefixes of 'nw_dst'. */
     SHAPE_TERNARY,              /* Any bits of the 5-tuple. */
-    SHAPE_ALL_FIELDS,           /* Any fields, with any masks that they take. */
+    SHAPE_ALL_FIELDS,           /* Any fields, with any valid masks. */
     N_RULE_SHAPES
 };
 

@@ -5,7 +5,6 @@
 
 #include <config.h>
 #undef NDEBUG
-#include <assert.h>
 
 #include "classifier.h"
 #include "tests/ovstest.h"
@@ -150,28 +149,29 @@ check_answer(const struct model *model, ovs_version_t version,
     }
     for (size_t id = N_CONJUNCTIONS; id > 0; id--) {
         if (clauses[id] == 3 && CONJUNCTION_PRIORITY(id) > best) {
-            assert(rule == &model->entries[id - 1]->rule);
+            ovs_assert(rule == &model->entries[id - 1]->rule);
             return;
         }
     }
-    assert(rule ? rule_matches && rule->priority == best : best == INT_MIN);
+    ovs_assert(rule ? rule_matches && rule->priority == best
+               : best == INT_MIN);
 }
 
 static void
 check_prerequisites(const struct flow *flow, const struct flow *mask)
 {
-    assert(!mask->dl_type || mask->dl_type == OVS_BE16_MAX);
-    assert(!mask->nw_proto || mask->nw_proto == UINT8_MAX);
+    ovs_assert(!mask->dl_type || mask->dl_type == OVS_BE16_MAX);
+    ovs_assert(!mask->nw_proto || mask->nw_proto == UINT8_MAX);
     if (mask->nw_src || mask->nw_dst || mask->nw_proto
         || ipv6_addr_is_set(&mask->ipv6_src)
         || ipv6_addr_is_set(&mask->ipv6_dst)) {
-        assert(mask->dl_type);
+        ovs_assert(mask->dl_type);
     }
     if (mask->tp_src || mask->tp_dst || mask->tcp_flags) {
-        assert(mask->nw_proto);
+        ovs_assert(mask->nw_proto);
     }
     if (ipv6_addr_is_set(&mask->nd_target) && is_nd(flow, NULL)) {
-        assert((ntohs(mask->tp_src) & UINT8_MAX) == UINT8_MAX);
+        ovs_assert((ntohs(mask->tp_src) & UINT8_MAX) == UINT8_MAX);
     }
 }
 
@@ -202,8 +202,8 @@ check_soundness(struct model *model, ovs_version_t version,
                           || model->entries[i]->rule.priority >= rule->priority
                           || !pick(model, 8)))) {
             rule_source_scramble(model->source, &keep, &other);
-            assert(tcls_classifier_lookup(&model->cls, version, &other, NULL)
-                   == rule);
+            ovs_assert(tcls_classifier_lookup(&model->cls, version, &other,
+                                              NULL) == rule);
         }
     }
 }
@@ -238,8 +238,8 @@ check_packet(struct model *model, ovs_version_t version)
     /* Stock's answers to ties are sound only until its next update, and the
      * rebuilder thread may take a table out of its hands at any time. */
     if (model->cls.index.choice->build && !tcls_rebuilder_is_running()) {
-        assert(tcls_classifier_lookup(&model->cls, version, &flow, NULL)
-               == rule);
+        ovs_assert(tcls_classifier_lookup(&model->cls, version, &flow, NULL)
+                   == rule);
         check_prerequisites(&flow, &wc.masks);
         check_soundness(model, version, &flow, &wc, rule);
     }
@@ -328,14 +328,14 @@ check_steadiness(struct model *model, const struct tcls_engine *engine)
         classifier_index_set_engine(&model->cls, steps[step]);
         classifier_index_settle(&model->cls);
         classifier_index_get_stats(&model->cls, &stats);
-        assert(stats.engine == steps[step]);
+        ovs_assert(stats.engine == steps[step]);
 
         for (size_t i = 0; i < ARRAY_SIZE(packets); i++) {
             struct flow_wildcards wc;
 
-            assert(lookup(model, model->version, &packets[i].flow, &wc)
-                   == packets[i].rule);
-            assert(flow_wildcards_equal(&wc, &packets[i].wc));
+            ovs_assert(lookup(model, model->version, &packets[i].flow, &wc)
+                       == packets[i].rule);
+            ovs_assert(flow_wildcards_equal(&wc, &packets[i].wc));
         }
     }
 }

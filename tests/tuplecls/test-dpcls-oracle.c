@@ -4,7 +4,6 @@
 
 #include <config.h>
 #undef NDEBUG
-#include <assert.h>
 
 #include "dpif-netdev-private-dpcls.h"
 #include "tests/ovstest.h"
@@ -32,7 +31,7 @@ add_entry(struct model *model)
     struct entry *entry = &model->entries[model->n];
 
     if (model->n && !rule_source_range(model->source, 100)) {
-        entry->match = entry[-1].match;
+        entry->match = model->entries[model->n - 1].match;
     } else {
         rule_source_match(model->source, &entry->match);
     }
@@ -58,13 +57,13 @@ check_answer(const struct model *model, const struct flow *flow,
         const struct entry *entry = &model->entries[i];
 
         if (!rule) {
-            assert(!match_covers(&entry->match, flow));
+            ovs_assert(!match_covers(&entry->match, flow));
         } else if (rule == entry->rule) {
-            assert(match_covers(&entry->match, flow));
+            ovs_assert(match_covers(&entry->match, flow));
             return;
         }
     }
-    assert(!rule);
+    ovs_assert(!rule);
 }
 
 static void
@@ -118,9 +117,9 @@ check_engine_in_use(struct model *model, const struct tcls_engine *engine)
 
     dpcls_index_settle(&model->cls);
     dpcls_index_get_stats(&model->cls, &stats);
-    assert(stats.n_rules == model->n);
-    assert(!stats.building);
-    assert(engine == &tcls_auto || stats.engine == engine);
+    ovs_assert(stats.n_rules == model->n);
+    ovs_assert(!stats.building);
+    ovs_assert(engine == &tcls_auto || stats.engine == engine);
     for (int i = 0; i < 20; i++) {
         check_batch(model);
     }

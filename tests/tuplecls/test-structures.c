@@ -5,7 +5,6 @@
 
 #include <config.h>
 #undef NDEBUG
-#include <assert.h>
 
 #include "classifier.h"
 #include "classifier-audit.h"
@@ -24,12 +23,9 @@
 #include "tuplecls/stats.h"
 #include "tuplecls/store.h"
 
-static size_t
-turn_of(size_t offset)
-{
-    return tcls_word_get(offset / sizeof(uint32_t))->turn;
-}
-#define TURN(MEMBER) turn_of(offsetof(struct flow, MEMBER))
+#define WORD(MEMBER) \
+    tcls_word_get(offsetof(struct flow, MEMBER) / sizeof(uint32_t))
+#define TURN(MEMBER) (WORD(MEMBER)->turn)
 
 /* Every field's bits are normal, and its prerequisites come before it. */
 static void
@@ -44,28 +40,28 @@ test_words(struct ovs_cmdl_context *ctx OVS_UNUSED)
             enum mf_prereqs needs = field->mf ? field->mf->prereqs : MFP_NONE;
             uint32_t run = field->bits >> raw_ctz(field->bits);
 
-            assert(!(covered & field->bits));
+            ovs_assert(!(covered & field->bits));
             covered |= field->bits;
-            assert(!field->mf || !field->maskable || !(run & (run + 1)));
+            ovs_assert(!field->mf || !field->maskable || !(run & (run + 1)));
 
             if (needs == MFP_ETHERNET) {
-                assert(word->turn > TURN(packet_type));
+                ovs_assert(word->turn > TURN(packet_type));
             } else if (needs == MFP_CT_VALID) {
-                assert(word->turn >= TURN(ct_state));
+                ovs_assert(word->turn >= TURN(ct_state));
             } else if (needs != MFP_NONE) {
-                assert(word->turn > TURN(dl_type));
+                ovs_assert(word->turn > TURN(dl_type));
             }
         }
-        assert(covered == UINT32_MAX);
+        ovs_assert(covered == UINT32_MAX);
     }
 
-    assert(TURN(tp_src) > TURN(nw_proto));
-    assert(TURN(tcp_flags) > TURN(tp_src));
-    assert(TURN(nd_target) > TURN(tp_src));
-    assert(TURN(arp_sha) > TURN(tp_src));
-    assert(TURN(igmp_group_ip4) > TURN(tp_src));
-    assert(!tcls_word_get(offsetof(struct flow, regs) / 4)->network_order);
-    assert(tcls_word_get(offsetof(struct flow, nw_src) / 4)->network_order);
+    ovs_assert(TURN(tp_src) > TURN(nw_proto));
+    ovs_assert(TURN(tcp_flags) > TURN(tp_src));
+    ovs_assert(TURN(nd_target) > TURN(tp_src));
+    ovs_assert(TURN(arp_sha) > TURN(tp_src));
+    ovs_assert(TURN(igmp_group_ip4) > TURN(tp_src));
+    ovs_assert(!WORD(regs)->network_order);
+    ovs_assert(WORD(nw_src)->network_order);
 }
 
 /* Table I of the TupleMerge paper must give its Table III. */
@@ -147,7 +143,7 @@ probes_for(struct dpcls *cls, uint32_t allowed)
         miniflow_map_init(&key.mf, &match.flow);
         miniflow_init(&key.mf, &match.flow);
         pointer = &key;
-        assert(dpcls_lookup(cls, &pointer, &rule, 1, &n_probes));
+        ovs_assert(dpcls_lookup(cls, &pointer, &rule, 1, &n_probes));
         total += n_probes;
     }
     return (double) total / N_NEAR_MISSES;
@@ -160,7 +156,7 @@ bytes_of(struct dpcls *cls)
 
     ovsrcu_quiesce();
     dpcls_index_get_stats(cls, &stats);
-    assert(stats.engine == &tcls_tupletree);
+    ovs_assert(stats.engine == &tcls_tupletree);
     return stats.bytes;
 }
 
@@ -186,20 +182,20 @@ test_tupletree_churn(struct ovs_cmdl_context *ctx OVS_UNUSED)
             make_near_miss(i * 2473 % N_NEAR_MISSES, allowed, &match);
             rules[round % 2][i] = test_dpcls_add(&cls, &match);
         }
-        assert(probes_for(&cls, allowed) < 12);
+        ovs_assert(probes_for(&cls, allowed) < 12);
 
         for (size_t i = 0; round && i < N_NEAR_MISSES; i++) {
             test_dpcls_remove(&cls, rules[(round - 1) % 2][i]);
         }
-        assert(probes_for(&cls, allowed) < 8);
+        ovs_assert(probes_for(&cls, allowed) < 8);
         first_bytes = round ? first_bytes : bytes_of(&cls);
-        assert(bytes_of(&cls) < first_bytes * 3 / 2);
+        ovs_assert(bytes_of(&cls) < first_bytes * 3 / 2);
     }
 
     for (size_t i = N_NEAR_MISSES; i--;) {
         test_dpcls_remove(&cls, rules[(N_ROUNDS - 1) % 2][i]);
         if (i == N_KEPT) {
-            assert(bytes_of(&cls) < first_bytes / 5);
+            ovs_assert(bytes_of(&cls) < first_bytes / 5);
         }
     }
     dpcls_destroy(&cls);
@@ -228,21 +224,21 @@ test_audit(struct ovs_cmdl_context *ctx OVS_UNUSED)
     classifier_insert(&cls, &deny, OVS_VERSION_MIN, NULL, 0);
 
     flow_wildcards_init_catchall(&wc);
-    assert(tcls_classifier_lookup(&cls, OVS_VERSION_MIN, &flow, &wc)
-           == &allow);
-    assert(wc.masks.nw_src == htonl(0xff800000));
+    ovs_assert(tcls_classifier_lookup(&cls, OVS_VERSION_MIN, &flow, &wc)
+               == &allow);
+    ovs_assert(wc.masks.nw_src == htonl(0xff800000));
     winner = get_cls_match(&allow);
-    assert(!classifier_audit(&cls, OVS_VERSION_MIN, &flow, &wc, winner));
-    assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &wc, NULL));
+    ovs_assert(!classifier_audit(&cls, OVS_VERSION_MIN, &flow, &wc, winner));
+    ovs_assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &wc, NULL));
 
     less = wc;
     less.masks.nw_src = htonl(0xff000000);
-    assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &less, winner)
-           == get_cls_match(&deny));
+    ovs_assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &less, winner)
+               == get_cls_match(&deny));
     less = wc;
     less.masks.nw_dst = htonl(0xfe000000);
-    assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &less, winner)
-           == winner);
+    ovs_assert(classifier_audit(&cls, OVS_VERSION_MIN, &flow, &less, winner)
+               == winner);
 
     classifier_remove_assert(&cls, &allow);
     classifier_remove_assert(&cls, &deny);
@@ -286,22 +282,22 @@ test_emc_bypass(struct ovs_cmdl_context *ctx OVS_UNUSED)
     dpcls_index_set_default(&tcls_auto);
     emc_bypass_configure(&config);
     emc_bypass_init(&bypass);
-    assert(run_traffic(&bypass, 100, 3) == 100);
-    assert(run_traffic(&bypass, 80, 3) == 100);
-    assert(run_traffic(&bypass, 25, 3) < 5);
-    assert(run_traffic(&bypass, 80, 3) < 5);
-    assert(run_traffic(&bypass, 95, 3) == 100);
-    assert(run_traffic(&bypass, 25, 100) == 100);
+    ovs_assert(run_traffic(&bypass, 100, 3) == 100);
+    ovs_assert(run_traffic(&bypass, 80, 3) == 100);
+    ovs_assert(run_traffic(&bypass, 25, 3) < 5);
+    ovs_assert(run_traffic(&bypass, 80, 3) < 5);
+    ovs_assert(run_traffic(&bypass, 95, 3) == 100);
+    ovs_assert(run_traffic(&bypass, 25, 100) == 100);
 
-    assert(run_traffic(&bypass, 0, 1) < 5);
+    ovs_assert(run_traffic(&bypass, 0, 1) < 5);
     dpcls_index_set_default(&tcls_tss);
     emc_bypass_configure(&config);
-    assert(run_traffic(&bypass, 0, 1) == 100);
+    ovs_assert(run_traffic(&bypass, 0, 1) == 100);
 
     dpcls_index_set_default(&tcls_auto);
     smap_add(&config, "emc-insert-inv-prob", "100");
     emc_bypass_configure(&config);
-    assert(run_traffic(&bypass, 0, 1) == 100);
+    ovs_assert(run_traffic(&bypass, 0, 1) == 100);
     smap_destroy(&config);
 }
 

@@ -4,8 +4,6 @@
 #undef NDEBUG
 #include "test-util.h"
 
-#include <assert.h>
-
 #include "dpif-netdev-private-dpcls.h"
 #include "random.h"
 #include "tuplecls/kernels.h"
@@ -152,7 +150,7 @@ test_dpcls_lookup(struct dpcls *cls, const struct flow flows[], size_t n,
     for (i = 0; i < n; i++) {
         n_found += rules[i] != NULL;
     }
-    assert(all_found == (n_found == n));
+    ovs_assert(all_found == (n_found == n));
 }
 
 /* Returns true if no packet that agrees with 'flow' on 'wc' has 'match'. */
