@@ -395,6 +395,15 @@ update(struct arena *arena, bool insert)
     }
 }
 
+static void
+change_prefix_fields(struct arena *arena)
+{
+    static const enum mf_field_id fields[] = { MFF_IPV4_DST, MFF_IPV4_SRC };
+    size_t n = rule_source_range(arena->source, ARRAY_SIZE(fields) + 1);
+
+    classifier_set_prefix_fields(&arena->cls, fields, n);
+}
+
 /* Makes some updates, with a drift toward 'target' rules. */
 static void
 step_toward(struct arena *arena, size_t target)
@@ -402,6 +411,9 @@ step_toward(struct arena *arena, size_t target)
     unsigned int n_batches = atomic_count_get(&arena->n_batches);
 
     pthread_kill(arena->readers[n_batches % N_READERS], SIGUSR1);
+    if (arena->openflow && arena->cls.index.choice == &tcls_tss) {
+        change_prefix_fields(arena);
+    }
     for (int i = 0; i < UPDATES_PER_STEP; i++) {
         bool toward = rule_source_range(arena->source, 8);
 
