@@ -82,6 +82,9 @@ class Switch:
     'env' adds to the environment of the daemons and commands.
     """
 
+    # If false, job control also suspends and interrupts the daemons.
+    own_sessions = True
+
     def __init__(self, ovs: Path | None,
                  other_config: Mapping[str, str] | None = None, *,
                  dpdk: bool = True, memory_mb: int = 2048,
@@ -155,7 +158,7 @@ class Switch:
                  f"--log-file={self.directory}/{name}.log",
                  "-vconsole:off", "-vsyslog:off"],
                 env=self.env, stdin=subprocess.DEVNULL, stdout=stderr,
-                stderr=stderr, start_new_session=True)
+                stderr=stderr, start_new_session=self.own_sessions)
 
     def log(self, name: str = "ovs-vswitchd") -> str:
         paths = (self.directory / f"{name}.{end}" for end in ("log", "stderr"))

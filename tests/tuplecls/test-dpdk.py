@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from ipaddress import IPv4Address
 from pathlib import Path
 
+from pcap_files import read_pcap, write_pcap
 from tuplecls_switch import Switch, exit_on_signals
 
 N_RULES = 300
@@ -73,24 +74,6 @@ def frame(header: Header, serial: int, destination_mac: int) -> bytes:
                      source, destination)
     return (destination_mac.to_bytes(6, "big")
             + bytes.fromhex("020000000001" "0800") + ip + udp)
-
-
-def write_pcap(path: Path, frames: list[bytes]) -> None:
-    path.write_bytes(
-        struct.pack("=IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1)
-        + b"".join(struct.pack("=4I", 0, 0, len(f), len(f)) + f
-                   for f in frames))
-
-
-def read_pcap(path: Path) -> list[bytes]:
-    data = path.read_bytes()
-    frames = []
-    offset = 24
-    while offset + 16 <= len(data):
-        length, = struct.unpack_from("=I", data, offset + 8)
-        frames.append(data[offset + 16:offset + 16 + length])
-        offset += 16 + length
-    return frames
 
 
 def make_workload() -> tuple[int, Counter[bytes]]:

@@ -30,6 +30,12 @@ sanitized_ldflags = -Wl,--wrap=ovsrcu_postpone__
 $(out)/lib/tuplecls/%.o: CPPFLAGS += -include tests/tuplecls/tsan-refcount.h
 endif
 
+# The fuzzer would spend most of its time on the oracle and on comparisons.
+ifeq ($(variant),fuzz)
+sanitized_flags += -fno-sanitize-coverage=trace-cmp
+$(out)/tests/tuplecls/random-rules.o: sanitized_flags = -O2
+endif
+
 objects = $(patsubst %.c,$(out)/%.o,$(sanitized_library) $1)
 link = $(LIBTOOL) --quiet --tag=CC --mode=link clang $(sanitized_flags) \
 	$(sanitized_ldflags) $(AM_LDFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)

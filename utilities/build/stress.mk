@@ -45,9 +45,9 @@ FUZZ_SECONDS = 300
 fuzz: all
 	+$(call sanitized,fuzz,fuzz-engines)
 	@mkdir -p _build/fuzz/corpus
-	$(ovs_tree)/sanitized/fuzz/fuzz-engines -max_len=512 -print_funcs=0 \
-	    -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=_build/fuzz/ \
-	    _build/fuzz/corpus
+	$(ovs_tree)/sanitized/fuzz/fuzz-engines -max_len=512 -len_control=0 \
+	    -max_total_time=$(FUZZ_SECONDS) -print_funcs=0 \
+	    -artifact_prefix=_build/fuzz/ _build/fuzz/corpus
 
 WORST_RULES = 4000
 check-worst-cases: all
@@ -57,5 +57,45 @@ bench-worst-cases: all
 	$(ovs_tree)/tests/ovstest test-worst-cases $(ENGINE) all $(WORST_RULES) \
 	    timed
 
+run_script = PYTHONPATH=$(abs_srcdir)/utilities PATH="$$PATH:/usr/sbin:/sbin" \
+	$(as_root) env $(run_python) $(abs_srcdir)/tests/tuplecls
+
+# Lets an ordinary user make network namespaces.
+check-ovn bench-ovn soak: as_root = \
+	$$(test "$$(id -u)" = 0 || echo unshare --map-root-user --net)
+
+SOAK_MINUTES = 15
+SOAK_SEED = 1
+soak: all
+	$(run_script)/test-soak.py $(ovs_tree) $(SOAK_MINUTES) $(SOAK_SEED)
+
+SCALE_FLOWS = 100000 1000000
+bench-scale: all stock
+	$(run_script)/bench-scale.py $(ovs_tree) $(stock_tree) $(SCALE_FLOWS)
+
+check-going-back: all stock
+	$(run_script)/test-going-back.py $(ovs_tree) $(stock_tree)
+
+# Debian's packages are unpacked and not installed, which takes no root, starts
+# no service and brings no second Open vSwitch.
+packages_ovn = ovn-central ovn-common ovn-host libunbound8 libevent-2.1-7
+packages_dpdk = dpdk-dev
+_build/packages/%:
+	rm -rf $@.tmp && mkdir -p $@.tmp/debs
+	cd $@.tmp/debs && apt-get download -q $(packages_$*)
+	for deb in $@.tmp/debs/*.deb; do dpkg-deb -x $$deb $@.tmp || exit 1; done
+	rm -r $@.tmp/debs && mv $@.tmp $@
+
+check-ovn: all stock _build/packages/ovn
+	$(run_script)/test-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
+
+bench-ovn: all stock _build/packages/ovn
+	$(run_script)/bench-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
+
+check-vhost-user: all _build/packages/dpdk
+	$(run_script)/test-vhost-user.py $(ovs_tree) \
+	    _build/packages/dpdk/usr/bin/dpdk-testpmd
+
+.PHONY: soak bench-scale check-going-back check-ovn bench-ovn check-vhost-user
 .PHONY: check-concurrency check-asan check-tsan fuzz
 .PHONY: check-worst-cases bench-worst-cases
