@@ -69,7 +69,7 @@ run_engine_test(int argc, char *argv[], engine_test_func *test)
 
     set_program_name(argv[0]);
     if (argc < 4 || argc > 5
-        || (argc == 5 && strcmp(argv[4], "background"))
+        || (argc == 5 && strcmp(argv[4], "background") != 0)
         || !str_to_uint(argv[2], 10, &seed)
         || !str_to_uint(argv[3], 10, &n_rules)) {
         ovs_fatal(0, "usage: %s ENGINE|all SEED N_RULES [background]",
