@@ -111,7 +111,8 @@ tcls_table_get_stats(struct tcls_table *table, struct tcls_table_stats *stats)
     if (index) {
         index->engine->get_stats(index, &index_stats);
     }
-    stats->engine = tcls_table_is_ready(table) ? index->engine : &tcls_tss;
+    stats->engine = (index && tcls_table_is_ready(table)
+                     ? index->engine : &tcls_tss);
     if (table->built_choice == &tcls_auto) {
         ovs_strlcpy(stats->reason, table->verdict.reason,
                     sizeof stats->reason);
