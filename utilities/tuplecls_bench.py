@@ -11,7 +11,6 @@ from __future__ import annotations
 import argparse
 import json
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -26,11 +25,19 @@ from tuplecls_plot import log_log_plot
 from tuplecls_switch import Switch, SwitchError, exit_on_signals, program_path
 
 KINDS = ("acl", "firewall", "ipv6", "fields", "routes", "explosion")
+# Stock takes too long to fill its cache for some of the others.
+SWITCH_KINDS = ("acl", "routes", "explosion")
 PACKETS = 32768
 
 # Stock ranks its subtables once a second.
 SETTLE_SECONDS = 1.2
 RATE_SECONDS = 0.8
+QUIET_SECONDS = 0.4
+FILL_TIMEOUT = 300
+
+# Behind a slow PMD thread, revalidators would lower the flow limit and evict
+# megaflows for ever.
+IDLE_REVALIDATORS = {"max-idle": "600000", "max-revalidator": "600000"}
 
 # Packets of the explosion, nearly each of which brings a new mask at first.
 MASK_SWEEP = (1, 4, 16, 128, 1024, 16384)
@@ -46,15 +53,6 @@ class Workload:
     name: str
     flows: Path
     pcap: Path
-
-
-@dataclass(frozen=True)
-class FirstPass:
-    cycles: float
-    megaflows: int
-
-    def cells(self) -> list[str]:
-        return [figure(self.cycles / 1000), f"{self.megaflows:,}"]
 
 
 def progress(message: str) -> None:
@@ -96,39 +94,30 @@ class Clsbench:
         return {result["engine"]: result for result in json.loads(output)}
 
 
-def cycles_per_packet(switch: Switch) -> float:
-    """Returns the PMD thread's mean, which leaves out its idle time."""
-    found = re.search(r"avg processing cycles per packet: ([\d.]+)",
-                      switch.appctl("dpif-netdev/pmd-stats-show"))
-    if not found:
-        raise SwitchError("the PMD thread has processed no packets")
-    return float(found[1])
-
-
-def first_pass(switch: Switch, workload: Workload) -> FirstPass:
-    switch.add_pcap_port("once", 1, rx=workload.pcap)
-    switch.wait_for_packets(PACKETS)
-    result = FirstPass(cycles_per_packet(switch), switch.megaflows())
-    switch.vsctl("del-port", "once")
-    return result
-
-
 @contextmanager
 def loaded_switch(ovs: Path, workload: Workload,
                   vswitchd_tree: Path | None = None) -> Iterator[Switch]:
     path = program_path(ovs)
     if vswitchd_tree:
         path = f"{vswitchd_tree.resolve()}/vswitchd{os.pathsep}{path}"
-    with Switch(ovs, {"max-idle": "600000"}, env={"PATH": path}) as switch:
+    with Switch(ovs, IDLE_REVALIDATORS, env={"PATH": path}) as switch:
         switch.add_null_port("out", 2)
         switch.add_flows(workload.flows)
         yield switch
 
 
-def start_traffic(switch: Switch, workload: Workload) -> None:
+def fill_cache(switch: Switch, workload: Workload) -> float:
+    """Starts the traffic, and returns the seconds until the last upcall."""
+    start = time.monotonic()
     switch.add_pcap_port("in", 1, rx=workload.pcap, repeat=True)
-    if not switch.warm_up():
-        raise SwitchError(f"{workload.name}: upcalls did not stop")
+    changed = switch.wait_for_packets(1)
+    while (now := switch.pmd_stats()).time < changed.time + QUIET_SECONDS:
+        if now.upcalls != changed.upcalls:
+            changed = now
+        if changed.time > start + FILL_TIMEOUT:
+            raise SwitchError(f"{workload.name}: upcalls did not stop")
+        time.sleep(0.05)
+    return changed.time - start
 
 
 def steady_mpps(switch: Switch) -> float:
@@ -136,11 +125,12 @@ def steady_mpps(switch: Switch) -> float:
     return switch.packet_rate(RATE_SECONDS) / 1e6
 
 
-def measure_defaults(ovs: Path, workload: Workload) -> tuple[FirstPass, float]:
+def measure_defaults(ovs: Path, workload: Workload) -> tuple[float, list[str]]:
+    """Returns the rate, and table cells about the filling of the cache."""
     with loaded_switch(ovs, workload) as switch:
-        cold = first_pass(switch, workload)
-        start_traffic(switch, workload)
-        return cold, steady_mpps(switch)
+        seconds = fill_cache(switch, workload)
+        return steady_mpps(switch), [f"{seconds:.1f}",
+                                     f"{switch.megaflows():,}"]
 
 
 def measure_tuned_stock(args: argparse.Namespace,
@@ -148,7 +138,7 @@ def measure_tuned_stock(args: argparse.Namespace,
     """Tries the SMC, and AVX-512 if there is any, both without the EMC."""
     with loaded_switch(args.stock, workload, args.tuned) as switch:
         switch.configure({"emc-insert-inv-prob": "0", "smc-enable": "true"})
-        start_traffic(switch, workload)
+        fill_cache(switch, workload)
         switch.wait_for_packets(3 * PACKETS)
         mpps = {"stock, SMC": steady_mpps(switch)}
 
@@ -162,26 +152,25 @@ def measure_tuned_stock(args: argparse.Namespace,
 
 def compare_switches(clsbench: Clsbench, args: argparse.Namespace) -> None:
     warm, cold = [], []
-    for kind in (*KINDS, "one flow"):
+    for kind in (*SWITCH_KINDS, "one flow"):
         progress(f"{kind}: switches")
         workload = (clsbench.generate(kind) if kind in KINDS
                     else clsbench.generate("routes", "--rules=1", name=kind))
-        stock_pass, stock = measure_defaults(args.stock, workload)
-        our_pass, ours = measure_defaults(args.ovs, workload)
+        stock, stock_fill = measure_defaults(args.stock, workload)
+        ours, our_fill = measure_defaults(args.ovs, workload)
         tuned = measure_tuned_stock(args, workload)
 
         warm.append([kind, *map(figure, [
             stock, *tuned.values(), ours, ours / stock,
             ours / max(stock, *tuned.values())])])
         if kind in KINDS:
-            cold.append([kind, *stock_pass.cells(), *our_pass.cells(),
-                         figure(stock_pass.cycles / our_pass.cycles)])
+            cold.append([kind, *stock_fill, *our_fill])
 
     print_table("Million packets a second:", [
         ["workload", "stock", *tuned, "tuplecls", "vs. stock", "vs. best"],
         *warm])
-    print_table("The first pass, in thousands of cycles a packet:", [
-        ["workload", "stock", "megaflows", "tuplecls", "megaflows", "gain"],
+    print_table("Seconds to fill the megaflow cache:", [
+        ["workload", "stock", "megaflows", "tuplecls", "megaflows"],
         *cold])
 
 
