@@ -97,9 +97,12 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
     if patches := written_in(".patch"):
         yield Job("checkpatch on patches",
                   [*checkpatch, "--skip-signoff-lines", *patches])
-    if sources := written_in(".c", ".h", ".py", ".at", ".mk", ".rst"):
-        yield Job("checkpatch", [*checkpatch, "--check-file", *sources])
-    if overlaid := sorted(set(files) & set(overlay_files())):
+    # Every file in the tree, whatever it is, goes into the exported series.
+    overlaid = sorted(set(files) & set(overlay_files()))
+    if sources := {*written_in(".py", ".mk", ".rst"), *map(str, overlaid)}:
+        yield Job("checkpatch",
+                  [*checkpatch, "--check-file", *sorted(sources)])
+    if overlaid:
         yield Job("Open vSwitch's source checks",
                   [*python, "utilities/build/ovs_checks.py", str(tree),
                    *map(str, overlaid)])

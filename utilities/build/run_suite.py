@@ -19,6 +19,9 @@ AUTOTEST_PATH = "utilities:vswitchd:ovsdb:vtep:tests:ipsec"
 # The tests sleep more than they compute.
 JOBS_PER_CORE = 3
 
+# These start PMD threads, which would starve the other jobs.
+SPINNING_FILES = {"alb.at", "dpdk.at", "dpif-netdev.at", "pmd.at"}
+
 VERDICTS = {"ok": "ok", "expected failure": "ok", "skipped": "skipped",
             "FAILED": "failed", "UNEXPECTED PASS": "failed"}
 
@@ -84,6 +87,21 @@ class Suite:
                    for name in ("asan", "ubsan", "sanitizers"))
 
 
+def plan_runs(groups: dict[int, str], flags: list[str]) -> list[list[str]]:
+    """Returns the flags for each run, given the 'groups' that 'flags' pick."""
+    if any(re.match(r"-[jvx]|--(jobs|verbose|trace)", f) for f in flags):
+        return [flags]
+
+    cores = len(os.sched_getaffinity(0))
+    many_jobs = f"-j{JOBS_PER_CORE * cores}"
+    few_jobs = f"-j{max(1, cores // 4)}"
+    spinning = [str(n) for n in groups if groups[n] in SPINNING_FILES]
+    others = [str(n) for n in groups if groups[n] not in SPINNING_FILES]
+    if spinning and others and all(map(str.isdigit, flags)):
+        return [[few_jobs, *spinning], [many_jobs, *others]]
+    return [[*flags, many_jobs if others else few_jobs]]
+
+
 def with_result(results: dict[int, str], wanted: str) -> list[str]:
     return [str(n) for n, result in sorted(results.items())
             if result == wanted]
@@ -104,18 +122,21 @@ def main() -> None:
     flags = sys.argv[split + 1:]
 
     suite = Suite(args.suite, args.path)
-    if args.file and suite.groups(*flags) == suite.groups():
-        chosen = {n for n, file in suite.groups().items() if file in args.file}
-        if args.keyword:
-            chosen |= set(suite.groups("-k", args.keyword))
-        flags += map(str, sorted(chosen))
-    if not any(re.match(r"-[jvx]|--(jobs|verbose|trace)", f) for f in flags):
-        flags.append(f"-j{JOBS_PER_CORE * len(os.sched_getaffinity(0))}")
+    groups = suite.groups(*flags)
+    if args.file and groups == suite.groups():
+        extra = suite.groups("-k", args.keyword) if args.keyword else {}
+        groups = {n: file for n, file in groups.items()
+                  if file in args.file or n in extra}
+        flags += map(str, groups)
 
-    results = suite.run(flags)
+    results: dict[int, str] = {}
+    sanitizer_complained = False
+    for run_flags in plan_runs(groups, flags):
+        results |= suite.run(run_flags)
+        sanitizer_complained |= suite.sanitizer_complained()
     failed = with_result(results, "failed")
     if (failed and os.environ.get("RECHECK") != "no"
-            and not suite.sanitizer_complained()):
+            and not sanitizer_complained):
         print(f"Running again, one at a time: {' '.join(failed)}", flush=True)
         suite.log.rename(suite.log.with_suffix(".first.log"))
         results |= suite.run(failed)

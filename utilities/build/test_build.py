@@ -13,6 +13,7 @@ from pathlib import Path
 from unittest import mock
 
 import overlay
+import run_suite
 import series
 
 PATCH = """\
@@ -154,6 +155,12 @@ class RunSuiteTest(InScratchDirectory):
             env=os.environ | {"RECHECK": "yes"},
             stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         return result.returncode, result.stdout
+
+    def test_runs_spinning_groups_apart(self) -> None:
+        groups = {1: "learn.at", 2: "pmd.at", 3: "tunnel.at"}
+        runs = run_suite.plan_runs(groups, [])
+        self.assertEqual([run[1:] for run in runs], [["2"], ["1", "3"]])
+        self.assertEqual(run_suite.plan_runs(groups, ["-j9"]), [["-j9"]])
 
     def test_counts(self) -> None:
         write(self.top / "suite.at", SUITE)
