@@ -41,6 +41,7 @@ BURST_PAUSE = 0.005
 POLL = 0.05
 POLLS_UNTIL_LOST = 600
 POLLS_UNTIL_LOST_IN_OUTAGE = 4
+SECONDS_UNTIL_HUNG = 600
 
 # The heap at rest may exceed its level in the first cycles by this factor.
 MAX_GROWTH = 1.1
@@ -50,6 +51,10 @@ Action = Callable[[], object]
 
 class AttachedSwitch(Switch):
     own_sessions = False
+
+    def run(self, *argv: str, timeout: float = 24 * 3600) -> str:
+        """The clock goes on while the test is suspended."""
+        return super().run(*argv, timeout=timeout)
 
 
 class Model:
@@ -187,7 +192,10 @@ class Soak:
             self.revalidate()
 
         done = self.controller.submit(act_and_revalidate)
+        deadline = self.seconds + SECONDS_UNTIL_HUNG
         while not done.done():
+            if self.seconds > deadline:
+                raise SwitchError("a change never finished")
             self.burst(n_ports, outage)
         done.result()
         self.revalidate()
