@@ -35,8 +35,7 @@ RATE_SECONDS = 0.8
 QUIET_SECONDS = 0.4
 FILL_TIMEOUT = 300
 
-# Behind a slow PMD thread, revalidators would lower the flow limit and evict
-# megaflows for ever.
+# Keeps the revalidators from evicting megaflows during a measurement.
 IDLE_REVALIDATORS = {"max-idle": "600000", "max-revalidator": "600000"}
 
 # Packets of the explosion, nearly each of which brings a new mask at first.
