@@ -7,6 +7,7 @@ port (port 2).  No NIC, huge pages or privileges are needed.
 from __future__ import annotations
 
 import argparse
+import contextlib
 import math
 import sys
 import time
@@ -17,9 +18,15 @@ from tuplecls_switch import Switch, SwitchError, exit_on_signals
 BASELINE = "tss"
 GENERATED_RULES = 10000
 
-# Stock ranks its subtables once a second, and an engine needs a moment to
-# build its index.
+# An engine needs a moment to build its index.  Stock ranks its subtables at
+# most once a second and once in 1,024 polls.
 SETTLE_SECONDS = 1.5
+SETTLE_PACKETS = 2 * 1024 * 32
+SETTLE_TIMEOUT = 15
+
+# Every engine gets the megaflows that stock makes.  Those of the OpenFlow
+# engines have more masks, which would slow the baseline.
+SETTINGS = {"classifier-engine": BASELINE, "max-idle": "600000"}
 
 # Microsecond pcap, nanosecond pcap and pcapng.
 PCAP_MAGICS = {"a1b2c3d4", "a1b23c4d", "0a0d0d0a"}
@@ -99,7 +106,11 @@ def compare_engines(switch: Switch, seconds: float) -> None:
     rates = {}
     for engine in [BASELINE, *others]:
         switch.configure({"dpcls-engine": engine})
+        settled = switch.pmd_stats().packets + SETTLE_PACKETS
         time.sleep(SETTLE_SECONDS)
+        # A table that slow is still worth measuring.
+        with contextlib.suppress(SwitchError):
+            switch.wait_for_packets(settled, SETTLE_TIMEOUT)
         rates[engine] = switch.packet_rate(seconds)
         if not rates[BASELINE]:
             raise SwitchError("no packet was forwarded; try more --seconds")
@@ -112,7 +123,7 @@ def main() -> None:
     exit_on_signals()
     try:
         progress("Starting a private ovsdb-server and ovs-vswitchd")
-        with Switch(args.ovs, {"max-idle": "600000"}) as switch:
+        with Switch(args.ovs, SETTINGS) as switch:
             if "tuplecls/engines" not in switch.appctl("list-commands"):
                 raise SwitchError("ovs-vswitchd was built without tuplecls")
             start_traffic(switch, args.flows, args.pcap)
