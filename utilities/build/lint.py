@@ -100,8 +100,8 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
     # Every file in the tree, whatever it is, goes into the exported series.
     overlaid = sorted(set(files) & set(overlay_files()))
     if sources := {*written_in(".py", ".mk", ".rst"), *map(str, overlaid)}:
-        yield Job("checkpatch",
-                  [*checkpatch, "--check-file", *sorted(sources)])
+        yield Job("checkpatch", [*python, "utilities/build/check_style.py",
+                                 str(tree), *sorted(sources)])
     if overlaid:
         yield Job("Open vSwitch's source checks",
                   [*python, "utilities/build/ovs_checks.py", str(tree),
