@@ -21,7 +21,8 @@ ovs_configure_flags = \
 	--localstatedir='$(localstatedir)' \
 	$(if $(host_alias),--host='$(host_alias)') \
 	--with-dpdk=$(with_dpdk) --enable-silent-rules \
-	CC='$(CC)' CFLAGS='$(CFLAGS)' CPPFLAGS='$(CPPFLAGS)' \
+	CC='$(CC)' CFLAGS='$(strip $(CPU_CFLAGS) $(CFLAGS))' \
+	CPPFLAGS='$(CPPFLAGS)' \
 	LDFLAGS='$(LDFLAGS)' LIBS='$(LIBS)' PYTHON3='$(PYTHON3)' \
 	SPHINXBUILD=none ovs_cv_flake8=no ovs_cv_groff=no \
 	$(OVS_CONFIGURE_FLAGS)

@@ -67,6 +67,12 @@ AS_IF([test "$with_dpdk" != no],
 not $found; install it or use --without-dpdk])])])
 AC_SUBST([with_dpdk])
 
+dnl DPDK runs only on x86 CPUs with SSE4.2.  Open vSwitch needs to be told, or
+dnl it hashes in software and leaves out its own vector code.
+AS_IF([test "$with_dpdk" != no],
+      [AC_CHECK_DECL([__x86_64__], [CPU_CFLAGS="-msse4.2 -mpopcnt"])])
+AC_SUBST([CPU_CFLAGS])
+
 AC_ARG_VAR([OVS_CONFIGURE_FLAGS],
            [further arguments for Open vSwitch's configure])
 

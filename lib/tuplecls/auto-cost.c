@@ -6,7 +6,6 @@
 #include "hash.h"
 #include "openvswitch/hmap.h"
 #include "openvswitch/meta-flow.h"
-#include "tuplecls/wildcards.h"
 
 /* Keys to try, for a build that holds up an update and for any other. */
 #define FEW_KEYS 16
@@ -14,7 +13,10 @@
 
 #define PROBE_COST 10
 #define OFFER_COST 15
-#define WILDCARD_NODE_COST 10
+#define CLAUSE_COST 40
+#define WILDCARDS_BASE_COST 60
+#define WILDCARDS_LEVEL_COST 20
+#define WILDCARDS_OFFER_COST 15
 #define MEGAFLOW_SUBTABLE_COST 20
 #define OPENFLOW_SUBTABLE_COST 55
 #define TRIE_LEVEL_COST 12
@@ -36,35 +38,41 @@ count_keys(size_t n_rules)
     return MIN(n_rules, n_rules <= TCLS_INLINE_RULES ? FEW_KEYS : MANY_KEYS);
 }
 
-static void
-take_best(struct tcls_search *search, const struct tcls_rule *rule)
-{
-    search->floor = rule->rank;
-}
+struct trial {
+    struct tcls_search up;
+    bool ranked;
+    unsigned int n_clauses;
+};
 
 static void
-take_any(struct tcls_search *search, const struct tcls_rule *rule OVS_UNUSED)
+visit(struct tcls_search *search, const struct tcls_rule *rule)
 {
-    search->floor = UINT64_MAX;
+    struct trial *trial = CONTAINER_OF(search, struct trial, up);
+
+    if (rule->is_clause) {
+        trial->n_clauses++;
+    } else {
+        search->floor = trial->ranked ? rule->rank : TCLS_RANK_MAX;
+    }
 }
 
-/* Searches for the 'i'th key.  Stores the key in 'key' and the final floor in
- * '*floor', and returns the cost. */
+/* Searches for the 'i'th key, and returns the cost. */
 static double
 try_key(const struct tcls_index *index, const struct tcls_rule *const rules[],
-        size_t n, size_t i, uint32_t key[TCLS_MAX_LANES], tcls_rank *floor)
+        size_t n, size_t i, struct trial *trial)
 {
     size_t n_lanes = tcls_layout_n_lanes(index->context.layout);
-    struct tcls_search search = {
-        .key = key, .visit = index->context.ranked ? take_best : take_any
-    };
+    uint32_t key[TCLS_MAX_LANES] = { 0 };
 
-    memset(key, 0, TCLS_MAX_LANES * sizeof *key);
+    *trial = (struct trial) {
+        .up = { .key = key, .visit = visit }, .ranked = index->context.ranked,
+    };
     tcls_rule_draw_key(rules[(uint64_t) i * n / count_keys(n)], i, n_lanes,
                        key);
-    index->engine->search(index, &search);
-    *floor = search.floor;
-    return PROBE_COST * search.n_probes + OFFER_COST * search.n_offers;
+    index->engine->search(index, &trial->up);
+    trial->up.key = NULL;
+    return (PROBE_COST * trial->up.n_probes + OFFER_COST * trial->up.n_offers
+            + CLAUSE_COST * trial->n_clauses);
 }
 
 /* Returns the cost of finding the answer in 'index', which has the 'n'
@@ -73,12 +81,11 @@ double
 tcls_estimate_index(const struct tcls_index *index,
                     const struct tcls_rule *const rules[], size_t n)
 {
-    uint32_t key[TCLS_MAX_LANES];
-    tcls_rank floor;
+    struct trial trial;
     double sum = 0;
 
     for (size_t i = 0; i < count_keys(n); i++) {
-        sum += try_key(index, rules, n, i, key, &floor);
+        sum += try_key(index, rules, n, i, &trial);
     }
     return sum / count_keys(n);
 }
@@ -140,15 +147,24 @@ count_tries(const struct tcls_layout *layout, const struct hmap *subtables)
     return n_tries;
 }
 
-/* Fills in 'costs' for 'index', which has the 'n' 'rules', at least one.
- * 'wildcards' is the table's, and is read as by any lookup. */
+/* The walk for the wildcards goes down to the key along one path for each way
+ * in which the rules leave fields open, and past all that a search offers. */
+static double
+estimate_wildcards(size_t n_rules, size_t n_masks, double n_offers)
+{
+    return (WILDCARDS_BASE_COST + WILDCARDS_OFFER_COST * n_offers
+            + (WILDCARDS_LEVEL_COST * log_2_ceil(n_rules)
+               * MIN(1 + log_2_ceil(n_masks) / 3.0, 3)));
+}
+
+/* Fills in 'costs' for 'index', which has the 'n' 'rules', at least one. */
 void
 tcls_estimate_costs(const struct tcls_index *index,
-                    const struct tcls_wildcards *wildcards,
                     const struct tcls_rule *const rules[], size_t n,
                     struct tcls_costs *costs)
 {
     struct hmap subtables = HMAP_INITIALIZER(&subtables);
+    double n_offers = 0, n_clauses = 0;
     size_t n_keys = count_keys(n);
     struct subtable *subtable;
 
@@ -157,26 +173,25 @@ tcls_estimate_costs(const struct tcls_index *index,
     }
     *costs = (struct tcls_costs) { .n_masks = hmap_count(&subtables) };
 
-    ovsrcu_quiesce_end();
     for (size_t i = 0; i < n_keys; i++) {
-        uint32_t key[TCLS_MAX_LANES], examined[TCLS_MAX_LANES] = { 0 };
-        tcls_rank floor;
+        struct trial trial;
 
-        costs->index += try_key(index, rules, n, i, key, &floor) / n_keys;
+        costs->index += try_key(index, rules, n, i, &trial) / n_keys;
+        n_offers += (double) trial.up.n_offers / n_keys;
+        n_clauses += (double) trial.n_clauses / n_keys;
         if (index->context.ranked) {
-            costs->wildcards += tcls_wildcards_examine(wildcards, key, floor,
-                                                       examined);
-            costs->tss += count_subtables_above(&subtables, floor);
+            costs->tss += count_subtables_above(&subtables, trial.up.floor);
         }
     }
 
     if (index->context.ranked) {
-        costs->wildcards *= (double) WILDCARD_NODE_COST / n_keys;
+        costs->wildcards = estimate_wildcards(n, costs->n_masks, n_offers);
         costs->tss = (OPENFLOW_SUBTABLE_COST
                       * ((1 - STRAY_SHARE) * costs->tss / n_keys
                          + STRAY_SHARE * costs->n_masks));
         costs->tss += (TRIE_LEVEL_COST * log_2_ceil(n)
                        * count_tries(index->context.layout, &subtables));
+        costs->tss += CLAUSE_COST * n_clauses;
     } else {
         /* A hit takes half of the subtables, and a miss all. */
         costs->tss = MEGAFLOW_SUBTABLE_COST * 0.75 * costs->n_masks;

@@ -11,8 +11,6 @@
 
 #include "tuplecls/engine.h"
 
-struct tcls_wildcards;
-
 struct tcls_costs {
     size_t n_masks;
     double index;               /* To find the answer. */
@@ -23,7 +21,6 @@ struct tcls_costs {
 double tcls_estimate_index(const struct tcls_index *,
                            const struct tcls_rule *const rules[], size_t n);
 void tcls_estimate_costs(const struct tcls_index *,
-                         const struct tcls_wildcards *,
                          const struct tcls_rule *const rules[], size_t n,
                          struct tcls_costs *);
 

@@ -169,14 +169,13 @@ weigh_against_tss(const struct tcls_costs *costs, size_t n, const char *why,
 }
 
 /* Like an engine's build(), for the engine that suits 'rules' best.  Updates
- * 'verdict'.  'wildcards' is the table's.  A table is 'at_rest' if its updates
- * have paused and no one is waiting for the build.
+ * 'verdict'.  A table is 'at_rest' if its updates have paused and no one is
+ * waiting for the build.
  *
  * TupleTree is the default: it is the fastest on megaflows, and close on any
  * table, with quick builds and updates. */
 struct tcls_index *
 tcls_auto_build(const struct tcls_context *context,
-                const struct tcls_wildcards *wildcards,
                 const struct tcls_rule *rules[], size_t n, bool at_rest,
                 struct tcls_auto_verdict *verdict)
 {
@@ -194,7 +193,7 @@ tcls_auto_build(const struct tcls_context *context,
         return index;
     }
 
-    tcls_estimate_costs(index, wildcards, rules, n, &costs);
+    tcls_estimate_costs(index, rules, n, &costs);
     if (context->ranked && n > TCLS_INLINE_RULES) {
         index = improve_on(index, rules, n, at_rest, &costs, verdict, &why);
     }

@@ -8,8 +8,6 @@
 
 #include "tuplecls/engine.h"
 
-struct tcls_wildcards;
-
 bool tcls_auto_wants_index(bool ranked, size_t n_rules, size_t n_masks,
                            bool has_index);
 const char *tcls_auto_tss_reason(bool ranked, size_t n_masks);
@@ -28,7 +26,6 @@ struct tcls_auto_verdict {
 };
 
 struct tcls_index *tcls_auto_build(const struct tcls_context *,
-                                   const struct tcls_wildcards *,
                                    const struct tcls_rule *rules[], size_t n,
                                    bool at_rest, struct tcls_auto_verdict *);
 

@@ -1,16 +1,32 @@
 # SPDX-License-Identifier: Apache-2.0
 
 lib_libopenvswitch_la_SOURCES += \
-	lib/classifier-audit.c \
-	lib/classifier-audit.h \
-	lib/classifier-index.c \
-	lib/classifier-index.h \
-	lib/dpcls-index.c \
-	lib/dpcls-index.h \
-	lib/dpif-netdev-engine.c \
-	lib/dpif-netdev-engine.h \
-	lib/emc-bypass.c \
-	lib/emc-bypass.h \
+	lib/datapath/dpcls-index.c \
+	lib/datapath/dpcls-index.h \
+	lib/datapath/dpif-netdev-engine.c \
+	lib/datapath/dpif-netdev-engine.h \
+	lib/datapath/emc-bypass.c \
+	lib/datapath/emc-bypass.h \
+	lib/live/action.c \
+	lib/live/action.h \
+	lib/live/budget.c \
+	lib/live/budget.h \
+	lib/live/input.c \
+	lib/live/input.h \
+	lib/live/path.c \
+	lib/live/path.h \
+	lib/live/tally.c \
+	lib/live/tally.h \
+	lib/live/upcall.c \
+	lib/live/upcall.h \
+	lib/live/walk.c \
+	lib/live/walk.h \
+	lib/openflow/classifier-audit.c \
+	lib/openflow/classifier-audit.h \
+	lib/openflow/classifier-batch.c \
+	lib/openflow/classifier-batch.h \
+	lib/openflow/classifier-index.c \
+	lib/openflow/classifier-index.h \
 	lib/tuplecls/auto-cost.c \
 	lib/tuplecls/auto-cost.h \
 	lib/tuplecls/auto.c \
@@ -30,6 +46,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/partitionsort.c \
 	lib/tuplecls/engines/smartsplit-filter.c \
 	lib/tuplecls/engines/smartsplit-filter.h \
+	lib/tuplecls/engines/smartsplit-lookup.c \
 	lib/tuplecls/engines/smartsplit-parts.c \
 	lib/tuplecls/engines/smartsplit-parts.h \
 	lib/tuplecls/engines/smartsplit-plan.c \
@@ -37,6 +54,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/smartsplit-tree.c \
 	lib/tuplecls/engines/smartsplit-tree.h \
 	lib/tuplecls/engines/smartsplit.c \
+	lib/tuplecls/engines/smartsplit.h \
 	lib/tuplecls/engines/splitlookup-trie.c \
 	lib/tuplecls/engines/splitlookup-trie.h \
 	lib/tuplecls/engines/splitlookup.c \
@@ -68,6 +86,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/layout.h \
 	lib/tuplecls/multimap.c \
 	lib/tuplecls/multimap.h \
+	lib/tuplecls/radix.c \
+	lib/tuplecls/radix.h \
 	lib/tuplecls/rangemap.c \
 	lib/tuplecls/rangemap.h \
 	lib/tuplecls/rebuilder.c \
@@ -78,6 +98,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/remainder.h \
 	lib/tuplecls/rule.c \
 	lib/tuplecls/rule.h \
+	lib/tuplecls/setting.c \
+	lib/tuplecls/setting.h \
 	lib/tuplecls/sort.c \
 	lib/tuplecls/sort.h \
 	lib/tuplecls/stats.c \
@@ -96,9 +118,22 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/words.h
 
 ofproto_libofproto_la_SOURCES += \
-	lib/ofproto-engine.c \
-	lib/ofproto-engine.h
+	lib/live/flows.c \
+	lib/live/flows.h \
+	lib/live/question.c \
+	lib/live/question.h \
+	lib/live/translate.c \
+	lib/live/translate.h \
+	lib/openflow/bridge-state.h \
+	lib/openflow/ofproto-engine.c \
+	lib/openflow/ofproto-engine.h \
+	lib/openflow/ofproto-show.c \
+	lib/openflow/ofproto-show.h \
+	lib/openflow/table-traffic.c \
+	lib/openflow/table-traffic.h \
+	lib/openflow/translation.c \
+	lib/openflow/translation.h
 
 MAN_FRAGMENTS += \
-	lib/tuplecls/dpif-netdev-unixctl.man \
-	lib/tuplecls/ofproto-unixctl.man
+	lib/datapath/dpif-netdev-unixctl.man \
+	lib/openflow/ofproto-unixctl.man

@@ -61,6 +61,13 @@ struct tcls_batch {
     const struct tcls_rule *rules[TCLS_MAX_BATCH];  /* Junk while pending. */
 };
 
+/* Keys that each want their best rule.  For each key in 'up.pending', which
+ * does not change, 'up.rules' has the best so far or NULL. */
+struct tcls_ranked_batch {
+    struct tcls_batch up;
+    tcls_rank floors[TCLS_MAX_BATCH];   /* Their ranks, or TCLS_RANK_NONE. */
+};
+
 /* A key that wants all matching rules that rank above a floor. */
 struct tcls_search {
     const uint32_t *key;
@@ -71,6 +78,12 @@ struct tcls_search {
     /* Receives the matching rules, in any order and perhaps more than once.
      * May raise 'floor'. */
     void (*visit)(struct tcls_search *, const struct tcls_rule *);
+};
+
+/* A search that keeps one rule. */
+struct tcls_single_search {
+    struct tcls_search up;
+    const struct tcls_rule *rule;
 };
 
 struct tcls_index_stats {
@@ -109,11 +122,21 @@ struct tcls_engine {
 
     /* Adds the index's figures to those in the structure. */
     void (*get_stats)(const struct tcls_index *, struct tcls_index_stats *);
+
+    /* For each pending key, finds the best rule that matches it and ranks
+     * above its floor.  Optional: search() stands in for it. */
+    void (*search_batch)(const struct tcls_index *,
+                         struct tcls_ranked_batch *);
 };
 
 void tcls_index_init(struct tcls_index *, const struct tcls_engine *,
                      const struct tcls_context *);
 void tcls_lookup_by_search(const struct tcls_index *, struct tcls_batch *);
+void tcls_search_batch(const struct tcls_index *, struct tcls_ranked_batch *);
+void tcls_single_search_start(struct tcls_single_search *,
+                              const struct tcls_ranked_batch *, size_t i);
+void tcls_single_search_finish(const struct tcls_single_search *,
+                               struct tcls_ranked_batch *, size_t i);
 const struct tcls_rule *tcls_search_any(const struct tcls_index *,
                                         const uint32_t key[],
                                         unsigned int *n_probes);
@@ -151,6 +174,32 @@ tcls_batch_resolve(struct tcls_batch *batch, size_t i,
 {
     batch->rules[i] = rule;
     batch->pending &= ~(UINT32_C(1) << i);
+}
+
+/* Makes 'rule' the best for key 'i' if 'matches' and it is better.  Does not
+ * branch. */
+static inline void
+tcls_batch_offer(struct tcls_ranked_batch *batch, size_t i,
+                 const struct tcls_rule *rule, bool matches)
+{
+    tcls_rank rank = rule->rank & -(tcls_rank) matches;
+    uintptr_t better = -(uintptr_t) (rank > batch->floors[i]);
+    uintptr_t old = (uintptr_t) batch->up.rules[i];
+
+    batch->up.rules[i] = (void *) (old ^ ((old ^ (uintptr_t) rule) & better));
+    batch->floors[i] = MAX(batch->floors[i], rank);
+}
+
+/* Returns the pending keys that a rule of 'rank' could do better for. */
+static inline uint32_t
+tcls_batch_below(const struct tcls_ranked_batch *batch, tcls_rank rank)
+{
+    uint32_t map = 0;
+
+    for (size_t i = 0; i < TCLS_MAX_BATCH; i++) {
+        map |= (uint32_t) (batch->floors[i] < rank) << i;
+    }
+    return map & batch->up.pending;
 }
 
 /* Reports 'rule' if it matches and ranks above the floor. */

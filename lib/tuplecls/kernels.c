@@ -8,6 +8,7 @@
 #include "entropy.h"
 #include "openvswitch/vlog.h"
 #include "ovs-thread.h"
+#include "tuplecls/setting.h"
 
 VLOG_DEFINE_THIS_MODULE(tuplecls_kernels);
 
@@ -20,7 +21,8 @@ static const struct tcls_kernels *const all_kernels[] = {
 #endif
 };
 
-const struct tcls_kernels *tcls_kernels = &tcls_kernels_portable;
+const struct tcls_kernels *volatile tcls_kernels = &tcls_kernels_portable;
+static const struct tcls_kernels *default_kernels;
 
 /* Returns the 'idx'th version that this CPU can run, or NULL past the last. */
 const struct tcls_kernels *
@@ -59,6 +61,28 @@ tcls_kernels_init(void)
     if (ovsthread_once_start(&once)) {
         get_entropy_or_die(tcls_hash_seeds, sizeof tcls_hash_seeds);
         select_kernels(getenv("TUPLECLS_KERNELS"));
+        default_kernels = tcls_kernels;
         ovsthread_once_done(&once);
     }
+}
+
+static const char *
+choice_name(size_t idx)
+{
+    return (!idx ? "auto"
+            : tcls_kernels_at(idx - 1) ? tcls_kernels_at(idx - 1)->name
+            : NULL);
+}
+
+/* Applies "lookup-isa" in 'other_config'.  For the main thread. */
+void
+tcls_kernels_configure(const struct smap *other_config)
+{
+    static struct tcls_choice choice;
+
+    tcls_kernels_init();
+    tcls_choice_update(&choice, other_config, "lookup-isa", "",
+                       "instruction set", choice_name);
+    tcls_kernels = (choice.is_set && choice.idx
+                    ? tcls_kernels_at(choice.idx - 1) : default_kernels);
 }

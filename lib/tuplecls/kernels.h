@@ -10,6 +10,8 @@
 #include "bitmap.h"
 #include "tuplecls/engine.h"
 
+struct smap;
+
 /* How to make a key from any miniflow that has a given map. */
 struct tcls_gather_plan {
     struct flowmap map;
@@ -48,10 +50,11 @@ extern const struct tcls_kernels tcls_kernels_avx512;
 #endif
 extern const struct tcls_kernels tcls_kernels_portable;
 
-/* The version in use. */
-extern const struct tcls_kernels *tcls_kernels;
+/* The version in use, which may change between any two calls. */
+extern const struct tcls_kernels *volatile tcls_kernels;
 
 void tcls_kernels_init(void);
+void tcls_kernels_configure(const struct smap *other_config);
 const struct tcls_kernels *tcls_kernels_at(size_t idx);
 
 #endif /* tuplecls/kernels.h */

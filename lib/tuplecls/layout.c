@@ -27,6 +27,18 @@ lane_for_word(struct tcls_layout *layout, size_t word)
     return layout->lanes[word] - 1;
 }
 
+static void
+note_used(struct tcls_layout *layout, size_t lane, uint32_t bits)
+{
+    uint32_t used = tcls_layout_used(layout, lane);
+    unsigned int orig;
+
+    if (bits & ~used) {
+        atomic_store_relaxed(&layout->used[lane], used | bits);
+        atomic_add(&layout->n_growths, 1, &orig);
+    }
+}
+
 /* Converts a match into lanes, adding those that 'layout' lacks.  'mask' and
  * 'flow' must have the same map.  Returns the number of lanes, in whole
  * blocks, that the result takes in 'bits' and 'value'. */
@@ -54,6 +66,7 @@ tcls_layout_add_match(struct tcls_layout *layout, const struct miniflow *mask,
                 bits[lane] = tcls_normalize(m, network_order);
                 value[lane] = tcls_normalize(v & m, network_order);
                 n_lanes = MAX(n_lanes, lane + 1);
+                note_used(layout, lane, bits[lane]);
             }
         }
     }

@@ -27,6 +27,10 @@ struct tcls_layout {
     uint8_t words[TCLS_MAX_LANES];          /* Each lane's word. */
     bool network_order[TCLS_MAX_LANES];     /* Copied from its word. */
     uint8_t lanes[TCLS_N_WORDS];            /* 1 + each word's lane, or 0. */
+
+    /* The bits that any match has had, and how often they have grown. */
+    atomic_uint32_t used[TCLS_MAX_LANES];
+    atomic_uint n_growths;
 };
 
 void tcls_layout_init(struct tcls_layout *);
@@ -65,7 +69,17 @@ tcls_key_lanes(size_t n_lanes)
 static inline const struct tcls_word *
 tcls_layout_word(const struct tcls_layout *layout, size_t lane)
 {
-    return tcls_word_get(layout->words[lane]);
+    return &tcls_words[layout->words[lane]];
+}
+
+static inline uint32_t
+tcls_layout_used(const struct tcls_layout *layout, size_t lane)
+{
+    uint32_t used;
+
+    atomic_read_relaxed(&CONST_CAST(struct tcls_layout *, layout)->used[lane],
+                        &used);
+    return used;
 }
 
 #endif /* tuplecls/layout.h */

@@ -3,6 +3,8 @@
 #include <config.h>
 #include "tuplecls/multimap.h"
 
+#include "tuplecls/kernels.h"
+
 /* An array with up to this many values is rehashed when it is full. */
 #define MAX_REHASH 2048
 
@@ -174,4 +176,23 @@ tcls_multimap_bytes(const struct tcls_multimap *map)
         bytes += array_size(array->mask + 1);
     }
     return bytes;
+}
+
+/* Stores in 'cursors' one for each key in 'map', at its hash under 'mask', and
+ * starts to fetch what they point to. */
+void
+tcls_multimap_start_batch(const struct tcls_multimap *multimap,
+                          const struct tcls_mask *mask,
+                          struct tcls_batch *batch, uint32_t map,
+                          struct tcls_multimap_cursor cursors[])
+{
+    uint32_t hashes[TCLS_MAX_BATCH];
+    size_t i;
+
+    batch->n_probes += count_1bits(map);
+    tcls_kernels->hash(mask, batch, map, hashes);
+    ULLONG_FOR_EACH_1 (i, map) {
+        cursors[i] = tcls_multimap_start(multimap, hashes[i]);
+        tcls_multimap_prefetch(multimap, hashes[i]);
+    }
 }

@@ -47,6 +47,13 @@ struct tcls_multimap_cursor {
     uint32_t slot;
 };
 
+struct tcls_batch;
+struct tcls_mask;
+
+void tcls_multimap_start_batch(const struct tcls_multimap *,
+                               const struct tcls_mask *, struct tcls_batch *,
+                               uint32_t map, struct tcls_multimap_cursor[]);
+
 /* Iterates over the values with 'HASH', and perhaps a few others. */
 #define TCLS_MULTIMAP_FOR_EACH_WITH_HASH(VALUE, HASH, MAP)              \
     for (struct tcls_multimap_cursor VALUE##_cursor__                   \

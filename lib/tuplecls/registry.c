@@ -3,14 +3,6 @@
 #include <config.h>
 #include "tuplecls/registry.h"
 
-#include <stdlib.h>
-
-#include "openvswitch/dynamic-string.h"
-#include "openvswitch/vlog.h"
-#include "smap.h"
-
-VLOG_DEFINE_THIS_MODULE(tuplecls);
-
 const struct tcls_engine tcls_auto = {
     .name = "auto",
     .summary = "chooses for each table (the default)",
@@ -53,64 +45,42 @@ tcls_engine_find(const char *name)
     return NULL;
 }
 
+static const char *
+engine_name(size_t idx)
+{
+    return idx < ARRAY_SIZE(engines) ? engines[idx]->name : NULL;
+}
+
 /* Appends the valid names to 's', separated by commas. */
 void
 tcls_engine_format_names(struct ds *s)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(engines); i++) {
-        ds_put_format(s, "%s%s", i ? ", " : "", engines[i]->name);
-    }
+    tcls_format_names(engine_name, s);
 }
 
-static void
-log_unknown_engine(const char *where, const char *key, const char *name)
-{
-    struct ds names = DS_EMPTY_INITIALIZER;
-
-    tcls_engine_format_names(&names);
-    VLOG_WARN("%s%s: ignoring unknown engine \"%s\" (valid names: %s)",
-              where, key, name, ds_cstr(&names));
-    ds_destroy(&names);
-}
-
-/* Updates 'setting' from 'key' in 'config'.  An unknown name leaves the engine
- * as it was and is logged once, with 'where' in front of 'key'. */
+/* See tcls_choice_update(). */
 void
 tcls_setting_update(struct tcls_setting *setting, const struct smap *config,
                     const char *key, const char *where)
 {
-    const char *name = smap_get(config, key);
-    const struct tcls_engine *engine = name ? tcls_engine_find(name) : NULL;
+    struct tcls_choice *choice = &setting->choice;
 
-    if (engine || !name) {
-        setting->engine = engine;
-        free(setting->rejected);
-        setting->rejected = NULL;
-    } else if (!nullable_string_is_equal(name, setting->rejected)) {
-        log_unknown_engine(where, key, name);
-        free(setting->rejected);
-        setting->rejected = xstrdup(name);
-    }
+    tcls_choice_update(choice, config, key, where, "engine", engine_name);
+    setting->engine = choice->is_set ? engines[choice->idx] : NULL;
 }
 
 void
 tcls_setting_destroy(struct tcls_setting *setting)
 {
-    free(setting->rejected);
+    tcls_choice_destroy(&setting->choice);
 }
 
 /* Returns the choice that environment 'variable' names, or NULL. */
 const struct tcls_engine *
 tcls_engine_from_env(const char *variable)
 {
-    const char *name = getenv(variable);
-    const struct tcls_engine *engine = NULL;
+    struct tcls_choice choice;
 
-    if (name && name[0]) {
-        engine = tcls_engine_find(name);
-        if (!engine) {
-            log_unknown_engine("$", variable, name);
-        }
-    }
-    return engine;
+    tcls_choice_from_env(&choice, variable, "engine", engine_name);
+    return choice.is_set ? engines[choice.idx] : NULL;
 }

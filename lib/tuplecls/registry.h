@@ -6,6 +6,7 @@
 /* The engines, and the names by which users choose them. */
 
 #include "tuplecls/engine.h"
+#include "tuplecls/setting.h"
 
 struct smap;
 
@@ -28,7 +29,7 @@ void tcls_engine_format_names(struct ds *);
 /* A choice of engine in an "other_config" column.  All-zero at first. */
 struct tcls_setting {
     const struct tcls_engine *engine;   /* The last good value, or NULL. */
-    char *rejected;                     /* The bad value last logged. */
+    struct tcls_choice choice;
 };
 
 void tcls_setting_update(struct tcls_setting *, const struct smap *,

@@ -3,7 +3,7 @@
 #ifndef TUPLECLS_REMAINDER_H
 #define TUPLECLS_REMAINDER_H 1
 
-/* The rules that an engine cannot hold, or not yet, in a TupleMerge index
+/* The rules that an engine cannot hold, or not yet, in another engine's index
  * inside its own. */
 
 #include "tuplecls/engine.h"
@@ -18,6 +18,9 @@ struct tcls_remainder {
 void tcls_remainder_init(struct tcls_remainder *, struct tcls_index *outer,
                          const struct tcls_rule *rules[], size_t n,
                          size_t n_outer);
+void tcls_remainder_init_tree(struct tcls_remainder *,
+                              struct tcls_index *outer,
+                              const struct tcls_rule *rules[], size_t n);
 void tcls_remainder_destroy(struct tcls_remainder *);
 void tcls_remainder_insert(struct tcls_remainder *, const struct tcls_rule *);
 void tcls_remainder_remove(struct tcls_remainder *, const struct tcls_rule *);
@@ -30,6 +33,30 @@ tcls_remainder_search(const struct tcls_remainder *remainder,
 {
     if (tcls_rank_get(&remainder->bound) > search->floor) {
         remainder->index->engine->search(remainder->index, search);
+    }
+}
+
+static inline void
+tcls_remainder_lookup(const struct tcls_remainder *remainder,
+                      struct tcls_batch *batch)
+{
+    if (batch->pending && tcls_rank_get(&remainder->bound) != TCLS_RANK_NONE) {
+        remainder->index->engine->lookup(remainder->index, batch);
+    }
+}
+
+/* Searches for the keys in 'map'. */
+static inline void
+tcls_remainder_search_batch(const struct tcls_remainder *remainder,
+                            struct tcls_ranked_batch *batch, uint32_t map)
+{
+    tcls_rank bound = tcls_rank_get(&remainder->bound);
+    uint32_t pending = batch->up.pending;
+
+    if (bound != TCLS_RANK_NONE) {
+        batch->up.pending = map & tcls_batch_below(batch, bound);
+        tcls_search_batch(remainder->index, batch);
+        batch->up.pending = pending;
     }
 }
 

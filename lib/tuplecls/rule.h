@@ -21,6 +21,9 @@ struct tcls_mask {
 typedef uint64_t tcls_rank;
 #define TCLS_RANK_NONE 0
 
+/* No rule ranks above this, so as a floor it ends a search. */
+#define TCLS_RANK_MAX UINT64_MAX
+
 /* Engines do not own, copy or change rules.  A rule of one block fills one
  * cache line. */
 struct tcls_rule {
@@ -28,7 +31,9 @@ struct tcls_rule {
     void *owner;                    /* For the table's client. */
     tcls_rank rank;
     uint32_t position;              /* For the table. */
-    uint32_t n_lanes;               /* Same as 'mask->n_lanes'. */
+    uint16_t slab_offset;           /* For the store. */
+    bool is_clause;                 /* Will a search probably go past it? */
+    uint8_t n_lanes;                /* Same as 'mask->n_lanes'. */
     uint32_t value[];               /* Zero outside 'mask'. */
 };
 
@@ -51,6 +56,19 @@ tcls_rules_swap(const struct tcls_rule *rules[], size_t a, size_t b)
 
     rules[a] = rules[b];
     rules[b] = rule;
+}
+
+/* The table's writer may give a rule another owner. */
+typedef ATOMIC(void *) tcls_atomic_owner;
+
+static inline void *
+tcls_rule_owner(const struct tcls_rule *rule)
+{
+    void *owner;
+
+    atomic_read_explicit((tcls_atomic_owner *) &rule->owner, &owner,
+                         memory_order_acquire);
+    return owner;
 }
 
 static inline size_t

@@ -8,8 +8,11 @@
 #include "openvswitch/list.h"
 #include "ovs-thread.h"
 
-/* Slabs are aligned to their size, which leads from a rule to its slab. */
-#define SLAB_SIZE 32768
+/* Slabs grow with the store, since a switch may have thousands of small tables
+ * and lock all its memory. */
+#define MIN_SLAB_RULES 4
+#define MAX_SLAB_SIZE 32768
+
 #define MAX_BLOCKS (TCLS_MAX_LANES / TCLS_BLOCK_LANES)
 
 struct vacancy {
@@ -21,6 +24,7 @@ struct slab {
     struct ovs_list node;       /* In 'store->roomy', unless full. */
     struct tcls_store *store;
     struct vacancy *vacancies;
+    size_t size;
     size_t untouched;           /* Offset of the room that was never used. */
     size_t n_rules;
 };
@@ -37,6 +41,7 @@ struct tcls_store {
     struct ovs_mutex mutex;
     struct ovs_list roomy[MAX_BLOCKS];  /* Slabs, by their rules' size. */
     struct hmap masks;
+    atomic_count n_masks;
     uint32_t next_seniority;
     size_t n_users;             /* Rules, plus 1 until destroyed. */
     size_t bytes;
@@ -58,28 +63,34 @@ static bool
 slab_is_full(const struct slab *slab, size_t n_lanes)
 {
     return (!slab->vacancies
-            && slab->untouched + rule_size(n_lanes) > SLAB_SIZE);
+            && slab->untouched + rule_size(n_lanes) > slab->size);
 }
 
 static struct slab *
 slab_of(struct tcls_rule *rule)
 {
-    return ALIGNED_CAST(struct slab *,
-                        (char *) rule - (uintptr_t) rule % SLAB_SIZE);
+    return ALIGNED_CAST(struct slab *, (char *) rule - rule->slab_offset);
 }
 
 static struct tcls_rule *
 slab_take(struct tcls_store *store, size_t n_lanes)
 {
     struct ovs_list *roomy = roomy_slabs(store, n_lanes);
+    struct tcls_rule *rule;
     struct slab *slab;
     void *room;
 
     if (ovs_list_is_empty(roomy)) {
-        slab = xmalloc_size_align(SLAB_SIZE, SLAB_SIZE);
-        *slab = (struct slab) { .store = store, .untouched = CACHE_LINE_SIZE };
+        size_t n = MAX(MIN_SLAB_RULES, store->n_users / 2);
+        size_t size = MIN(CACHE_LINE_SIZE + n * rule_size(n_lanes),
+                          MAX_SLAB_SIZE);
+
+        slab = xmalloc_cacheline(size);
+        *slab = (struct slab) {
+            .store = store, .size = size, .untouched = CACHE_LINE_SIZE,
+        };
         ovs_list_push_front(roomy, &slab->node);
-        store->bytes += SLAB_SIZE;
+        store->bytes += size;
     }
 
     slab = CONTAINER_OF(ovs_list_front(roomy), struct slab, node);
@@ -94,7 +105,9 @@ slab_take(struct tcls_store *store, size_t n_lanes)
     if (slab_is_full(slab, n_lanes)) {
         ovs_list_remove(&slab->node);
     }
-    return room;
+    rule = room;
+    rule->slab_offset = (char *) room - (char *) slab;
+    return rule;
 }
 
 static void
@@ -111,8 +124,8 @@ slab_give_back(struct slab *slab, struct tcls_rule *rule)
 
     if (!--slab->n_rules) {
         ovs_list_remove(&slab->node);
-        slab->store->bytes -= SLAB_SIZE;
-        free_size_align(slab);
+        slab->store->bytes -= slab->size;
+        free_cacheline(slab);
     }
 }
 
@@ -147,6 +160,7 @@ mask_ref(struct tcls_store *store, const uint32_t bits[], size_t n_lanes)
     mask->n_lanes = n_lanes;
     memcpy(mask->bits, bits, size);
     hmap_insert(&store->masks, &shared->node, hash);
+    atomic_count_inc(&store->n_masks);
     store->bytes += sizeof *shared + tcls_mask_size(mask);
     return shared;
 }
@@ -160,6 +174,7 @@ mask_unref(struct tcls_store *store, const struct tcls_mask *mask)
 
     if (!--shared->n_rules) {
         hmap_remove(&store->masks, &shared->node);
+        atomic_count_dec(&store->n_masks);
         store->bytes -= sizeof *shared + tcls_mask_size(mask);
         free(shared);
     }
@@ -189,6 +204,7 @@ tcls_store_create(void)
         ovs_list_init(&store->roomy[i]);
     }
     hmap_init(&store->masks);
+    atomic_count_init(&store->n_masks, 0);
     store->next_seniority = UINT32_MAX;
     store->n_users = 1;
     store->bytes = sizeof *store;
@@ -214,6 +230,13 @@ tcls_store_bytes(struct tcls_store *store)
     return bytes;
 }
 
+/* Counts the masks of rules that are yet to be freed, too. */
+size_t
+tcls_store_n_masks(struct tcls_store *store)
+{
+    return atomic_count_get(&store->n_masks);
+}
+
 /* Returns a new rule that matches 'value' under the mask 'bits'. */
 struct tcls_rule *
 tcls_store_add(struct tcls_store *store, const uint32_t bits[],
@@ -232,6 +255,7 @@ tcls_store_add(struct tcls_store *store, const uint32_t bits[],
     rule->mask = mask_of(shared);
     rule->owner = owner;
     rule->rank = tcls_rank_with_priority(shared->seniority, priority);
+    rule->is_clause = false;
     rule->n_lanes = n_lanes;
     memcpy(rule->value, value, n_lanes * sizeof *value);
     return rule;

@@ -16,6 +16,7 @@
 struct tcls_store *tcls_store_create(void);
 void tcls_store_destroy(struct tcls_store *);
 size_t tcls_store_bytes(struct tcls_store *);
+size_t tcls_store_n_masks(struct tcls_store *);
 
 struct tcls_rule *tcls_store_add(struct tcls_store *, const uint32_t bits[],
                                  const uint32_t value[], size_t n_lanes,

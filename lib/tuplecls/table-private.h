@@ -8,9 +8,9 @@
 #include "ovs-rcu.h"
 #include "ovs-thread.h"
 #include "tuplecls/auto.h"
+#include "tuplecls/radix.h"
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/table.h"
-#include "tuplecls/wildcards.h"
 
 struct tcls_change {
     struct tcls_rule *rule;
@@ -23,12 +23,14 @@ struct tcls_journal {
 };
 
 struct tcls_table {
-    /* For readers. */
-    OVSRCU_TYPE(struct tcls_index *) index; /* NULL before the first build. */
+    /* For readers.  The first two are NULL before the first build, and
+     * while 'suspended'. */
+    OVSRCU_TYPE(struct tcls_index *) index;
+    OVSRCU_TYPE(struct tcls_radix *) radix; /* NULL unless ranked. */
     atomic_bool ready;
     struct tcls_context context;
     struct tcls_layout layout;
-    struct tcls_wildcards wildcards;        /* Empty unless ranked. */
+    uint64_t serial;                        /* Unique to this table. */
 
     struct tcls_store *store;
     struct ovs_refcount ref_cnt;            /* The client and 'job'. */
@@ -45,7 +47,10 @@ struct tcls_table {
     struct tcls_auto_verdict verdict;
     size_t n_rules;
     size_t n_built;                         /* Rules at the last build. */
+    size_t n_built_masks;
     size_t n_changes;                       /* Updates since. */
+    bool insists;                           /* On an index over "tss". */
+    bool suspended;                         /* Until the next build. */
     bool destroyed;
 
     /* While 'rebuilding', 'rules' belongs to the rebuild, which thus needs no
@@ -68,8 +73,7 @@ void tcls_table_unref(struct tcls_table *);
 void tcls_table_commit(struct tcls_table *, struct tcls_change);
 void tcls_table_maintain(struct tcls_table *table)
     OVS_RELEASES(table->mutex);
-bool tcls_table_rebuild_with(struct tcls_table *table,
-                             struct tcls_rule *const rules[], size_t n)
+void tcls_table_suspend(struct tcls_table *table, bool)
     OVS_REQUIRES(table->mutex);
 
 static inline struct tcls_index *
@@ -78,13 +82,24 @@ tcls_table_index(const struct tcls_table *table)
     return ovsrcu_get(struct tcls_index *, &table->index);
 }
 
-static inline void
-tcls_change_apply(struct tcls_change change, struct tcls_index *index)
+static inline struct tcls_radix *
+tcls_table_radix(const struct tcls_table *table)
 {
-    if (change.insert) {
-        index->engine->insert(index, change.rule);
-    } else {
-        index->engine->remove(index, change.rule);
+    return ovsrcu_get(struct tcls_radix *, &table->radix);
+}
+
+/* Either of 'index' and 'radix' may be null. */
+static inline void
+tcls_change_apply(struct tcls_change change, struct tcls_index *index,
+                  struct tcls_radix *radix)
+{
+    if (radix) {
+        (change.insert ? tcls_radix_insert
+         : tcls_radix_remove)(radix, change.rule);
+    }
+    if (index) {
+        (change.insert ? index->engine->insert
+         : index->engine->remove)(index, change.rule);
     }
 }
 

@@ -6,6 +6,7 @@
 #include "coverage.h"
 #include "timeval.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/store.h"
 
 /* When and how a table replaces its index.
  *
@@ -24,10 +25,15 @@ COVERAGE_DEFINE(tuplecls_rebuild);
 #define MIN_QUIET_MS 100
 #define QUIET_BUILDS 4
 
-/* The last few changes are replayed with the writer locked out.  So are any
- * number of them if the rebuild fails to catch up in so many rounds. */
+/* The last few changes are replayed with the writer locked out.  If the
+ * rebuild fails to catch up in so many rounds, it slows the writer down by
+ * taking the lock for each such few. */
 #define MAX_LOCKED_CHANGES 32
 #define MAX_ROUNDS 64
+
+/* The costs behind a verdict of "auto" follow the number of masks. */
+#define MIN_MASK_CHANGE 2
+#define MASK_CHANGE_DIVISOR 4
 
 static bool
 has_changed_by(const struct tcls_table *table, size_t divisor)
@@ -36,10 +42,22 @@ has_changed_by(const struct tcls_table *table, size_t divisor)
 }
 
 static bool
+masks_have_changed_by(const struct tcls_table *table, size_t divisor)
+{
+    size_t now = tcls_store_n_masks(table->store);
+    size_t then = table->n_built_masks;
+
+    return (table->choice == &tcls_auto && table->n_changes
+            && (MAX(now, then) - MIN(now, then)
+                >= MAX(MIN_MASK_CHANGE, then / divisor)));
+}
+
+static bool
 is_worn_by_updates(const struct tcls_table *table)
 {
     return (!tcls_table_index(table) || tcls_table_index(table)->worn
-            || has_changed_by(table, WORN_DIVISOR));
+            || has_changed_by(table, WORN_DIVISOR)
+            || (table->verdict.prefer_tss && masks_have_changed_by(table, 1)));
 }
 
 static bool
@@ -52,17 +70,27 @@ static bool
 is_unsettled(const struct tcls_table *table)
 {
     return (is_worn(table) || table->verdict.provisional
-            || has_changed_by(table, UNSETTLED_DIVISOR));
+            || has_changed_by(table, UNSETTLED_DIVISOR)
+            || masks_have_changed_by(table, MASK_CHANGE_DIVISOR));
 }
 
-static struct tcls_index *
-build_index(struct tcls_table *table, const struct tcls_engine *choice,
-            bool at_rest, struct tcls_auto_verdict *verdict)
+/* What a rebuild makes. */
+struct build {
+    const struct tcls_engine *choice;
+    struct tcls_auto_verdict verdict;
+    struct tcls_index *index;
+    struct tcls_radix *radix;   /* NULL if the table keeps the one it has. */
+};
+
+static void
+build(struct tcls_table *table, bool needs_radix, bool at_rest,
+      struct build *b)
 {
     size_t n = table->n_listed;
     const struct tcls_rule **rules;
-    struct tcls_index *index;
 
+    tcls_rebuilder_quiesce();
+    tcls_check_long_work("a build", n);
     if (n < table->allocated_rules / 4) {
         table->allocated_rules = 2 * n;
         table->rules = xrealloc(table->rules, 2 * n * sizeof *table->rules);
@@ -70,41 +98,98 @@ build_index(struct tcls_table *table, const struct tcls_engine *choice,
 
     rules = xmalloc(n * sizeof *rules);
     nullable_memcpy(rules, table->rules, n * sizeof *rules);
-    if (choice == &tcls_auto) {
-        index = tcls_auto_build(&table->context, &table->wildcards, rules, n,
-                                at_rest, verdict);
+    if (needs_radix) {
+        b->radix = tcls_radix_build(&table->layout, rules, n);
+    }
+    if (b->choice == &tcls_auto) {
+        b->index = tcls_auto_build(&table->context, rules, n, at_rest,
+                                   &b->verdict);
     } else {
-        memset(verdict, 0, sizeof *verdict);
-        index = choice->build(&table->context, rules, n);
+        memset(&b->verdict, 0, sizeof b->verdict);
+        b->index = b->choice->build(&table->context, rules, n);
     }
     free(rules);
-    return index;
+    tcls_check_long_work("a build", n);
 }
 
 static void
-replay(struct tcls_table *table, struct tcls_journal journal,
-       struct tcls_index *index)
+replay(struct tcls_table *table, const struct tcls_change changes[], size_t n,
+       const struct build *b)
 {
-    for (size_t i = 0; i < journal.n; i++) {
-        tcls_change_apply(journal.changes[i], index);
-        tcls_table_commit(table, journal.changes[i]);
+    for (size_t i = 0; i < n; i++) {
+        tcls_change_apply(changes[i], b->index, b->radix);
+        tcls_table_commit(table, changes[i]);
     }
-    free(journal.changes);
 }
 
-static struct tcls_journal
-take_journal(struct tcls_table *table)
+/* Replays the journal, with the mutex released for much of the time. */
+static void
+replay_round(struct tcls_table *table, const struct build *b, bool throttle)
+    OVS_REQUIRES(table->mutex) OVS_NO_THREAD_SAFETY_ANALYSIS
 {
     struct tcls_journal journal = table->journal;
 
     table->journal = (struct tcls_journal) { .changes = NULL };
-    return journal;
+    ovs_mutex_unlock(&table->mutex);
+    for (size_t i = 0; i < journal.n; i += MAX_LOCKED_CHANGES) {
+        if (throttle) {
+            ovs_mutex_lock(&table->mutex);
+        }
+        replay(table, &journal.changes[i],
+               MIN(MAX_LOCKED_CHANGES, journal.n - i), b);
+        if (throttle) {
+            ovs_mutex_unlock(&table->mutex);
+        }
+        tcls_rebuilder_quiesce();
+    }
+    free(journal.changes);
+    ovs_mutex_lock(&table->mutex);
 }
 
 static void
-destroy_index(struct tcls_index *index)
+destroy_index(void *index_)
 {
+    struct tcls_index *index = index_;
+
     index->engine->destroy(index);
+}
+
+static void
+destroy_radix(void *radix)
+{
+    tcls_radix_destroy(radix);
+}
+
+static void
+set_index(struct tcls_table *table, struct tcls_index *index)
+{
+    struct tcls_index *old = tcls_table_index(table);
+
+    ovsrcu_set(&table->index, index);
+    if (old) {
+        tcls_rebuilder_dispose(destroy_index, old,
+                               MAX(table->n_built, table->n_rules));
+    }
+}
+
+/* With 'suspend' true, takes the index away until the next build. */
+void
+tcls_table_suspend(struct tcls_table *table, bool suspend)
+{
+    struct tcls_radix *radix = tcls_table_radix(table);
+
+    if (suspend != table->suspended) {
+        table->suspended = suspend;
+        tcls_rebuilder_add_urgent(suspend ? 1 : -1);
+    }
+    if (suspend) {
+        atomic_store(&table->ready, false);
+        set_index(table, NULL);
+        ovsrcu_set(&table->radix, NULL);
+        if (radix) {
+            tcls_rebuilder_dispose(destroy_radix, radix, table->n_rules);
+        }
+    }
 }
 
 /* Replaces the index.  Releases the mutex for most of the time. */
@@ -112,40 +197,41 @@ static void
 rebuild(struct tcls_table *table, bool at_rest)
     OVS_REQUIRES(table->mutex)
 {
-    const struct tcls_engine *choice = table->choice;
-    struct tcls_auto_verdict verdict = table->verdict;
-    struct tcls_index *old = tcls_table_index(table);
-    struct tcls_index *index;
+    struct build b = { .choice = table->choice, .verdict = table->verdict };
+    bool needs_radix = table->context.ranked && !tcls_table_radix(table);
 
     COVERAGE_INC(tuplecls_rebuild);
     table->rebuilding = true;
     table->n_built = table->n_rules;
+    table->n_built_masks = tcls_store_n_masks(table->store);
     table->n_changes = 0;
 
     ovs_mutex_unlock(&table->mutex);
-    index = build_index(table, choice, at_rest, &verdict);
+    build(table, needs_radix, at_rest, &b);
     ovs_mutex_lock(&table->mutex);
 
-    for (int round = 0;
-         round < MAX_ROUNDS && table->journal.n > MAX_LOCKED_CHANGES;
-         round++) {
-        struct tcls_journal journal = take_journal(table);
-
-        ovs_mutex_unlock(&table->mutex);
-        replay(table, journal, index);
-        ovs_mutex_lock(&table->mutex);
+    for (int round = 0; table->journal.n > MAX_LOCKED_CHANGES; round++) {
+        replay_round(table, &b, round >= MAX_ROUNDS);
     }
-    replay(table, take_journal(table), index);
+    replay(table, table->journal.changes, table->journal.n, &b);
+    free(table->journal.changes);
+    table->journal = (struct tcls_journal) { .changes = NULL };
 
-    ovsrcu_set(&table->index, index);
-    atomic_store(&table->ready, !verdict.prefer_tss);
-    table->built_choice = choice;
-    table->verdict = verdict;
+    if (b.radix) {
+        ovsrcu_set(&table->radix, b.radix);
+    }
+    if (table->context.ranked && !tcls_table_radix(table)) {
+        /* The table was suspended meanwhile, and needs another build. */
+        tcls_rebuilder_dispose(destroy_index, b.index, table->n_rules);
+    } else {
+        set_index(table, b.index);
+        atomic_store(&table->ready, !b.verdict.prefer_tss || table->insists);
+        table->built_choice = b.choice;
+        table->verdict = b.verdict;
+        tcls_table_suspend(table, false);
+    }
     table->rebuilding = false;
     xpthread_cond_broadcast(&table->rebuilt);
-    if (old) {
-        ovsrcu_postpone(destroy_index, old);
-    }
 }
 
 static bool
@@ -209,24 +295,6 @@ tcls_table_maintain(struct tcls_table *table)
     ovs_mutex_unlock(&table->mutex);
 }
 
-/* If inserting the 'n' 'rules' would wear the index out, does so by replacing
- * it and returns true. */
-bool
-tcls_table_rebuild_with(struct tcls_table *table,
-                        struct tcls_rule *const rules[], size_t n)
-{
-    if (!table->choice || table->rebuilding
-        || n < MAX(MIN_CHANGES, table->n_rules / WORN_DIVISOR)) {
-        return false;
-    }
-    for (size_t i = 0; i < n; i++) {
-        tcls_table_commit(table, (struct tcls_change) { rules[i], true });
-    }
-    table->n_rules += n;
-    rebuild(table, false);
-    return true;
-}
-
 /* Gives 'table' the index that it would have if its rules had been there from
  * the start, and waits for it.  Counts as an update. */
 void
@@ -237,7 +305,9 @@ tcls_table_settle(struct tcls_table *table)
         ovs_mutex_cond_wait(&table->rebuilt, &table->mutex);
     }
     if (table->choice && (table->n_changes || is_unsettled(table))) {
+        tcls_allow_long_work(true);
         rebuild(table, true);
+        tcls_allow_long_work(false);
     }
     ovs_mutex_unlock(&table->mutex);
 }

@@ -14,15 +14,17 @@
 struct tcls_table *
 tcls_table_create(bool ranked)
 {
+    static atomic_count n_tables = ATOMIC_COUNT_INIT(0);
     struct tcls_table *table = xzalloc(sizeof *table);
 
     tcls_kernels_init();
     ovsrcu_init(&table->index, NULL);
+    ovsrcu_init(&table->radix, NULL);
     atomic_init(&table->ready, false);
     table->context.layout = &table->layout;
     table->context.ranked = ranked;
     tcls_layout_init(&table->layout);
-    tcls_wildcards_init(&table->wildcards, &table->layout);
+    table->serial = (uint64_t) atomic_count_inc(&n_tables) << 32;
     table->store = tcls_store_create();
     ovs_refcount_init(&table->ref_cnt);
     ovs_mutex_init_adaptive(&table->mutex);
@@ -39,10 +41,14 @@ tcls_table_unref(struct tcls_table *table)
         if (index) {
             index->engine->destroy(index);
         }
-        tcls_wildcards_destroy(&table->wildcards);
+        tcls_radix_destroy(tcls_table_radix(table));
         for (size_t i = 0; i < table->n_listed; i++) {
             tcls_store_free(table->rules[i]);
         }
+        for (size_t i = 0; i < table->n_deferred; i++) {
+            tcls_store_free(table->deferred[i]);
+        }
+        free(table->deferred);
         free(table->rules);
         tcls_store_destroy(table->store);
         xpthread_cond_destroy(&table->rebuilt);
@@ -51,20 +57,25 @@ tcls_table_unref(struct tcls_table *table)
     }
 }
 
+static void
+table_unref_cb(void *table)
+{
+    tcls_table_unref(table);
+}
+
 /* Frees 'table', if nonnull, and its rules once its readers are done. */
 void
 tcls_table_destroy(struct tcls_table *table)
 {
     if (table) {
-        for (size_t i = 0; i < table->n_deferred; i++) {
-            tcls_store_free(table->deferred[i]);
-        }
-        free(table->deferred);
+        size_t n_rules;
 
         ovs_mutex_lock(&table->mutex);
         table->destroyed = true;
+        tcls_table_suspend(table, false);
+        n_rules = table->n_rules + table->n_deferred;
         ovs_mutex_unlock(&table->mutex);
-        ovsrcu_postpone(tcls_table_unref, table);
+        tcls_rebuilder_dispose(table_unref_cb, table, n_rules);
     }
 }
 
@@ -78,6 +89,16 @@ tcls_table_set_engine(struct tcls_table *table,
     ovs_mutex_lock(&table->mutex);
     table->choice = engine;
     tcls_table_maintain(table);
+}
+
+/* Keeps "auto" from leaving 'table' to stock's code for being faster. */
+void
+tcls_table_insist(struct tcls_table *table)
+{
+    ovs_mutex_lock(&table->mutex);
+    table->insists = true;
+    atomic_store(&table->ready, tcls_table_has_index(table));
+    ovs_mutex_unlock(&table->mutex);
 }
 
 bool
@@ -103,25 +124,30 @@ void
 tcls_table_get_stats(struct tcls_table *table, struct tcls_table_stats *stats)
 {
     struct tcls_index_stats index_stats = { .n_tables = 0 };
+    const struct tcls_radix *radix;
     const struct tcls_index *index;
 
     memset(stats, 0, sizeof *stats);
     ovs_mutex_lock(&table->mutex);
     index = tcls_table_index(table);
+    radix = tcls_table_radix(table);
     if (index) {
         index->engine->get_stats(index, &index_stats);
     }
     stats->engine = (index && tcls_table_is_ready(table)
                      ? index->engine : &tcls_tss);
-    if (table->built_choice == &tcls_auto) {
-        ovs_strlcpy(stats->reason, table->verdict.reason,
-                    sizeof stats->reason);
+    if (table->built_choice == &tcls_auto && index) {
+        ovs_strlcpy(stats->reason,
+                    (table->insists && table->verdict.prefer_tss
+                     ? "its traffic needs narrower masks"
+                     : table->verdict.reason), sizeof stats->reason);
     }
-    stats->building = table->choice != table->built_choice;
+    stats->building = !index || table->choice != table->built_choice;
     stats->n_rules = table->n_rules;
     stats->n_tables = index_stats.n_tables;
     stats->n_remainder = index_stats.n_remainder;
-    stats->bytes = (sizeof *table + index_stats.bytes + table->wildcards.bytes
+    stats->bytes = (sizeof *table + index_stats.bytes
+                    + (radix ? radix->bytes : 0)
                     + table->n_rules * sizeof *table->rules
                     + tcls_store_bytes(table->store));
     ovs_mutex_unlock(&table->mutex);
@@ -165,11 +191,9 @@ update(struct tcls_table *table, struct tcls_rule *rule, bool insert)
     OVS_REQUIRES(table->mutex)
 {
     struct tcls_change change = { .rule = rule, .insert = insert };
-    struct tcls_index *index = tcls_table_index(table);
 
-    if (index) {
-        tcls_change_apply(change, index);
-    }
+    tcls_change_apply(change, tcls_table_index(table),
+                      tcls_table_radix(table));
     if (table->rebuilding) {
         journal_add(&table->journal, change);
     } else {
@@ -191,15 +215,17 @@ index_deferred(struct tcls_table *table)
     table->deferred = NULL;
     table->n_deferred = table->allocated_deferred = 0;
 
-    if (table->context.ranked) {
-        tcls_wildcards_add_many(&table->wildcards,
-                                (const struct tcls_rule **) rules, n);
-    }
     ovs_mutex_lock(&table->mutex);
-    if (!tcls_table_rebuild_with(table, rules, n)) {
-        for (size_t i = 0; i < n; i++) {
-            update(table, rules[i], true);
-        }
+    if (n > (tcls_rebuilder_is_running() ? TCLS_SHORT_WORK
+             : MAX(TCLS_INLINE_RULES, table->n_rules / 2))) {
+        tcls_table_suspend(table, true);
+    }
+    if (tcls_table_has_index(table)) {
+        tcls_check_long_work("indexing", n);
+    }
+    for (size_t i = 0; i < n; i++) {
+        OVS_PREFETCH(rules[MIN(i + 8, n - 1)]);
+        update(table, rules[i], true);
     }
     tcls_table_maintain(table);
     free(rules);
@@ -224,13 +250,34 @@ tcls_table_defer(struct tcls_table *table)
     table->deferring = true;
 }
 
-/* Makes lookups find all the rules.  May build an index of any size, so it is
- * not for a PMD thread. */
+/* Makes lookups find all the rules.  If many were deferred, 'table' instead
+ * stops being ready until the rebuilder thread has indexed them. */
 void
 tcls_table_publish(struct tcls_table *table)
 {
     index_deferred(table);
     table->deferring = false;
+}
+
+static struct tcls_rule *
+insert(struct tcls_table *table, const struct miniflow *mask,
+       const struct miniflow *flow, int priority, void *owner, bool is_clause)
+{
+    uint32_t bits[TCLS_MAX_LANES], value[TCLS_MAX_LANES];
+    struct tcls_rule *rule;
+    size_t n_lanes;
+
+    n_lanes = tcls_layout_add_match(&table->layout, mask, flow, bits, value);
+    rule = tcls_store_add(table->store, bits, value, n_lanes, priority, owner);
+    rule->is_clause = is_clause;
+    if (table->deferring) {
+        defer(table, rule);
+    } else {
+        ovs_mutex_lock(&table->mutex);
+        update(table, rule, true);
+        tcls_table_maintain(table);
+    }
+    return rule;
 }
 
 /* Adds and returns a rule that matches 'flow' under 'mask', which must have
@@ -240,24 +287,16 @@ struct tcls_rule *
 tcls_table_insert(struct tcls_table *table, const struct miniflow *mask,
                   const struct miniflow *flow, int priority, void *owner)
 {
-    uint32_t bits[TCLS_MAX_LANES], value[TCLS_MAX_LANES];
-    struct tcls_rule *rule;
-    size_t n_lanes;
+    return insert(table, mask, flow, priority, owner, false);
+}
 
-    n_lanes = tcls_layout_add_match(&table->layout, mask, flow, bits, value);
-    rule = tcls_store_add(table->store, bits, value, n_lanes, priority, owner);
-    if (table->deferring) {
-        defer(table, rule);
-        return rule;
-    }
-
-    if (table->context.ranked) {
-        tcls_wildcards_set(&table->wildcards, rule, rule->rank);
-    }
-    ovs_mutex_lock(&table->mutex);
-    update(table, rule, true);
-    tcls_table_maintain(table);
-    return rule;
+/* The same, for a rule that does not end a search. */
+struct tcls_rule *
+tcls_table_insert_clause(struct tcls_table *table, const struct miniflow *mask,
+                         const struct miniflow *flow, int priority,
+                         void *owner)
+{
+    return insert(table, mask, flow, priority, owner, true);
 }
 
 /* Replaces 'old' by a rule with the same match, and returns that.  A lookup
@@ -269,12 +308,16 @@ tcls_table_replace(struct tcls_table *table, struct tcls_rule *old,
     struct tcls_rule *rule;
     struct tcls_index *index;
 
+    if (priority == tcls_rank_priority(old->rank)) {
+        atomic_store_explicit((tcls_atomic_owner *) &old->owner, owner,
+                              memory_order_release);
+        return old;
+    }
+
     index_deferred(table);
     rule = tcls_store_add(table->store, old->mask->bits, old->value,
                           old->n_lanes, priority, owner);
-    if (table->context.ranked) {
-        tcls_wildcards_set(&table->wildcards, rule, rule->rank);
-    }
+    rule->is_clause = old->is_clause;
 
     ovs_mutex_lock(&table->mutex);
     update(table, rule, true);
@@ -292,10 +335,6 @@ void
 tcls_table_remove(struct tcls_table *table, struct tcls_rule *rule)
 {
     index_deferred(table);
-    if (table->context.ranked) {
-        tcls_wildcards_set(&table->wildcards, rule, TCLS_RANK_NONE);
-    }
-
     ovs_mutex_lock(&table->mutex);
     update(table, rule, false);
     tcls_table_maintain(table);

@@ -9,7 +9,10 @@
 
 BUILD_ASSERT_DECL(TCLS_N_WORDS <= UINT8_MAX);
 
-static struct tcls_word words[TCLS_N_WORDS];
+struct tcls_word tcls_words[TCLS_N_WORDS];
+
+/* A field with each kind of prerequisite. */
+static const struct mf_field *prereq_examples[32];
 
 /* Stores in 'wc' the bits of "struct flow" that hold bits 'ofs' up to 'ofs' +
  * 'n_bits' of 'mf'. */
@@ -42,7 +45,7 @@ learn_byte_order(const struct mf_field *mf)
     locate_bits(mf, 8, 8, &high);
     for (size_t i = 0; i + 1 < sizeof low.masks; i++) {
         if (low_bytes[i] == UINT8_MAX && high_bytes[i + 1] == UINT8_MAX) {
-            words[i / sizeof(uint32_t)].network_order = false;
+            tcls_words[i / sizeof(uint32_t)].network_order = false;
         }
     }
 }
@@ -80,7 +83,7 @@ claim_bits(const struct mf_field *mf)
 
     locate_bits(mf, 0, mf->n_bits, &wc);
     for (size_t i = 0; i < TCLS_N_WORDS; i++) {
-        struct tcls_word *word = &words[i];
+        struct tcls_word *word = &tcls_words[i];
         uint32_t bits = tcls_normalize(tcls_word_read(&wc.masks, i),
                                        word->network_order);
 
@@ -90,39 +93,100 @@ claim_bits(const struct mf_field *mf)
     }
 }
 
-#define MEMBER(NAME) \
-    { offsetof(struct flow, NAME), MEMBER_SIZEOF(struct flow, NAME) }
+static void
+learn_prereqs(const struct mf_field *mf)
+{
+    struct flow_wildcards wc;
 
-/* First come the members whose bits cost a megaflow nothing, because it leaves
- * them out or has them anyway.  The network header follows the order of
- * stock's prefix tries.  What is not listed follows the member before it in
- * "struct flow". */
+    ovs_assert(mf->prereqs < ARRAY_SIZE(prereq_examples));
+    prereq_examples[mf->prereqs] = mf;
+    locate_bits(mf, 0, mf->n_bits, &wc);
+    for (size_t i = 0; i < TCLS_N_WORDS; i++) {
+        struct tcls_word *word = &tcls_words[i];
+        uint32_t bits = tcls_normalize(tcls_word_read(&wc.masks, i),
+                                       word->network_order);
+
+        for (size_t j = 0; j < word->n_fields; j++) {
+            struct tcls_field *field = &word->fields[j];
+
+            if (bits & field->bits) {
+                field->prereqs |= UINT32_C(1) << mf->prereqs;
+                field->continued |= (field->mf == mf && i
+                                     && tcls_word_read(&wc.masks, i - 1));
+            }
+        }
+    }
+}
+
+#define MEMBER(NAME) \
+    { offsetof(struct flow, NAME), MEMBER_SIZEOF(struct flow, NAME), 0 }
+#define PAIR(FIRST, SECOND)                                             \
+    { offsetof(struct flow, FIRST), MEMBER_SIZEOF(struct flow, FIRST),  \
+      offsetof(struct flow, SECOND) }
+
+/* First come the members whose bits are free.  What is not listed follows the
+ * member before it in "struct flow". */
 static void
 assign_turns(void)
 {
     static const struct {
         size_t ofs, size;
+        size_t second_ofs;
     } order[] = {
         MEMBER(conj_id), MEMBER(metadata), MEMBER(regs), MEMBER(recirc_id),
         MEMBER(in_port), MEMBER(packet_type), MEMBER(dl_type),
-        { 0, offsetof(struct flow, nw_src) },
-        MEMBER(nw_dst), MEMBER(nw_src), MEMBER(ipv6_dst), MEMBER(ipv6_src),
+        { 0, offsetof(struct flow, nw_src), 0 },
+        PAIR(nw_dst, nw_src), PAIR(ipv6_dst, ipv6_src),
         MEMBER(nw_proto), MEMBER(tp_src),
-        { 0, sizeof(struct flow) },
+        { 0, sizeof(struct flow), 0 },
     };
     unsigned long done[BITMAP_N_LONGS(TCLS_N_WORDS)] = { 0 };
     uint8_t turn = 0;
 
     for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+        size_t second = order[i].second_ofs / sizeof(uint32_t);
         size_t end = DIV_ROUND_UP(order[i].ofs + order[i].size,
                                   sizeof(uint32_t));
 
         for (size_t j = order[i].ofs / sizeof(uint32_t); j < end; j++) {
+            if (second) {
+                bitmap_set1(done, second);
+                tcls_words[second].second = true;
+                tcls_words[second++].turn = turn;
+            }
             if (!bitmap_is_set(done, j)) {
                 bitmap_set1(done, j);
-                words[j].turn = turn++;
+                tcls_words[j].turn = turn++;
             }
         }
+    }
+}
+
+static void
+mark_cheap_bits(void)
+{
+    struct flow_wildcards wc;
+
+    flow_wildcards_init_catchall(&wc);
+    WC_MASK_FIELD(&wc, conj_id);
+    WC_MASK_FIELD(&wc, metadata);
+    WC_MASK_FIELD(&wc, regs);
+    WC_MASK_FIELD(&wc, actset_output);
+    WC_MASK_FIELD(&wc, recirc_id);
+    WC_MASK_FIELD(&wc, in_port);
+    WC_MASK_FIELD(&wc, packet_type);
+    WC_MASK_FIELD(&wc, dl_type);
+
+    /* Translation also needs these to find the bits of the options. */
+    WC_MASK_FIELD(&wc, tunnel.metadata.present);
+
+    for (size_t i = 0; i < TCLS_N_WORDS; i++) {
+        tcls_words[i].free = tcls_normalize(tcls_word_read(&wc.masks, i),
+                                            tcls_words[i].network_order);
+    }
+    for (size_t i = 0; i < 2; i++) {
+        tcls_words[TCLS_WORD_OF(ipv6_src) + i].leading = true;
+        tcls_words[TCLS_WORD_OF(ipv6_dst) + i].leading = true;
     }
 }
 
@@ -145,19 +209,21 @@ tcls_word_get(size_t word)
 
     if (ovsthread_once_start(&once)) {
         for (size_t i = 0; i < TCLS_N_WORDS; i++) {
-            words[i].network_order = true;
+            tcls_words[i].network_order = true;
         }
         for_each_fixed_field(learn_byte_order);
         for_each_fixed_field(claim_bits);
+        for_each_fixed_field(learn_prereqs);
         for (size_t i = 0; i < TCLS_N_WORDS; i++) {
-            if (unclaimed_bits(&words[i])) {
-                add_field(&words[i], NULL, unclaimed_bits(&words[i]));
+            if (unclaimed_bits(&tcls_words[i])) {
+                add_field(&tcls_words[i], NULL, unclaimed_bits(&tcls_words[i]));
             }
         }
         assign_turns();
+        mark_cheap_bits();
         ovsthread_once_done(&once);
     }
-    return &words[word];
+    return &tcls_words[word];
 }
 
 /* Returns 'bits', plus the rest of each field that they touch and that cannot
@@ -173,4 +239,23 @@ tcls_word_widen(const struct tcls_word *word, uint32_t bits)
         }
     }
     return bits;
+}
+
+/* Returns true if a packet like 'flow' has 'field'.  If so and 'wc' is
+ * nonnull, adds the field's prerequisites to it. */
+bool
+tcls_field_is_present(const struct tcls_field *field, const struct flow *flow,
+                      struct flow_wildcards *wc)
+{
+    size_t i;
+
+    if (field->prereqs & UINT32_C(1) << MFP_NONE) {
+        return true;
+    }
+    ULLONG_FOR_EACH_1 (i, field->prereqs) {
+        if (mf_are_prereqs_ok(prereq_examples[i], flow, NULL)) {
+            return !wc || mf_are_prereqs_ok(prereq_examples[i], flow, wc);
+        }
+    }
+    return !field->prereqs;
 }

@@ -12,24 +12,16 @@
 #include "tuplecls/registry.h"
 #include "tuplecls/stats.h"
 #include "tuplecls/table.h"
-#include "tuplecls/wildcards.h"
 
 /* Builds an index as "auto" would and returns the name of what answers. */
 static const char *
 choose(struct example *ex, bool at_rest, struct tcls_auto_verdict *verdict)
 {
-    struct tcls_wildcards wildcards;
-
-    tcls_wildcards_init(&wildcards, &ex->layout);
-    for (size_t i = 0; i < ex->n_rules; i++) {
-        tcls_wildcards_set(&wildcards, ex->rules[i], ex->rules[i]->rank);
-    }
     if (ex->index) {
         ex->index->engine->destroy(ex->index);
     }
-    ex->index = tcls_auto_build(&ex->context, &wildcards, ex->rules,
-                                ex->n_rules, at_rest, verdict);
-    tcls_wildcards_destroy(&wildcards);
+    ex->index = tcls_auto_build(&ex->context, ex->rules, ex->n_rules, at_rest,
+                                verdict);
 
     example_sweep(ex, 20);
     ovs_assert(verdict->engine == ex->index->engine && verdict->reason[0]);

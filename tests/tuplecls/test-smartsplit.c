@@ -52,7 +52,8 @@ test_example_tree(struct example *ex)
     ovs_assert(root->cut[1].kind == SMARTSPLIT_CUT);
     ovs_assert(root->cut[1].shift == 29 && root->cut[1].n_bits == 1);
     ovs_assert(root->cut[1].cut[1].kind == 4);
-    ovs_assert(root->cut[1].cut[1].entries[0].rule == ex->rules[0]);
+    ovs_assert(smartsplit_entries(&root->cut[1].cut[1])->rule
+               == ex->rules[0]);
     smartsplit_forest_destroy(&forest);
 }
 

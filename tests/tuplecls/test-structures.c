@@ -7,12 +7,12 @@
 #undef NDEBUG
 
 #include "classifier.h"
-#include "classifier-audit.h"
+#include "openflow/classifier-audit.h"
 #include "classifier-private.h"
 #include "command-line.h"
 #include "dpif-netdev-perf.h"
 #include "dpif-netdev-private-dpcls.h"
-#include "emc-bypass.h"
+#include "datapath/emc-bypass.h"
 #include "openvswitch/meta-flow.h"
 #include "smap.h"
 #include "test-util.h"

@@ -14,7 +14,8 @@ sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 	-fsanitize=$(sanitizers_$(variant)) -fno-sanitize-recover=all
 
 sanitized_library = \
-	$(filter lib/tuplecls/%.c lib/%-index.c,$(lib_libopenvswitch_la_SOURCES))
+	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c lib/live/%.c, \
+	         $(lib_libopenvswitch_la_SOURCES))
 sanitized_tests = \
 	$(filter tests/tuplecls/%.c,$(tests_ovstest_SOURCES)) tests/ovstest.c
 fuzzer_sources = $(addprefix tests/tuplecls/, \

@@ -5,7 +5,7 @@
 #include <config.h>
 #include "contender.h"
 
-#include "dpcls-index.h"
+#include "datapath/dpcls-index.h"
 #include "dpif-netdev-private-dpcls.h"
 #include "netdev.h"
 #include "openvswitch/match.h"

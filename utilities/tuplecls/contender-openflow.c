@@ -5,8 +5,9 @@
 #include <config.h>
 #include "contender.h"
 
-#include "classifier-index.h"
+#include "openflow/classifier-index.h"
 #include "classifier.h"
+#include "openflow/classifier-batch.h"
 #include "rule-set.h"
 #include "trace.h"
 #include "tuplecls/compat.h"
@@ -27,7 +28,14 @@ struct openflow_contender {
 
     struct flow flows[OPENFLOW_BATCH];
     struct flow_wildcards wildcards[OPENFLOW_BATCH];
-    const struct cls_rule *found[OPENFLOW_BATCH];
+    const struct cls_rule *found[TCLS_MAX_BATCH];
+
+    /* For the search of a live table. */
+    const struct miniflow *minis[TCLS_MAX_BATCH];
+    struct {
+        struct miniflow mf;
+        uint64_t values[FLOW_U64S];
+    } copies[TCLS_MAX_BATCH];
 };
 
 static struct openflow_contender *
@@ -158,6 +166,36 @@ openflow_get_stats(struct contender *c, struct tcls_table_stats *stats)
     classifier_index_get_stats(&openflow_cast(c)->cls, stats);
 }
 
+static void
+batched_load(struct contender *c, const struct trace *trace, size_t first,
+             size_t n)
+{
+    struct openflow_contender *o = openflow_cast(c);
+
+    for (size_t i = 0; i < n; i++) {
+        const struct miniflow *packet = trace_at(trace, first + i);
+
+        miniflow_clone(&o->copies[i].mf, packet, miniflow_n_values(packet));
+        o->minis[i] = &o->copies[i].mf;
+    }
+}
+
+static void
+batched_lookup(struct contender *c, size_t n)
+{
+    struct openflow_contender *o = openflow_cast(c);
+
+    classifier_lookup_batch(&o->cls, OVS_VERSION_MIN, o->minis, n, NULL,
+                            o->found);
+}
+
+static const struct contender_class batched_contender = {
+    .batch_size = TCLS_MAX_BATCH,
+    .load = batched_load,
+    .lookup = batched_lookup,
+    .answer = openflow_answer,
+};
+
 const struct contender_class openflow_contender = {
     .batch_size = OPENFLOW_BATCH,
     .create = openflow_create,
@@ -172,4 +210,5 @@ const struct contender_class openflow_contender = {
     .lookup_plain = openflow_lookup_plain,
     .answer = openflow_answer,
     .get_stats = openflow_get_stats,
+    .batched = &batched_contender,
 };

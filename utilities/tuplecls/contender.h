@@ -60,6 +60,10 @@ struct contender_class {
     const struct bench_rule *(*answer)(const struct contender *, size_t i);
 
     void (*get_stats)(struct contender *, struct tcls_table_stats *);
+
+    /* Optional.  Another 'batch_size', load(), lookup() and answer() for the
+     * same classifier, that search a whole batch at once. */
+    const struct contender_class *batched;
 };
 
 extern const struct contender_class dpcls_contender;

@@ -34,7 +34,9 @@ struct entrant {
     struct result *result;
     struct contender *contender;
     const struct subject *subject;
-    double *lookup_ns, *plain_lookup_ns;    /* One for each round. */
+    
+    /* One for each round. */
+    double *lookup_ns, *plain_lookup_ns, *batch_lookup_ns;
 };
 
 /* Returns the lasting copy of an engine's 'name'.  Exits if there is none. */
@@ -70,7 +72,7 @@ add_result(struct measurement *m, const char *engine)
     m->results = xrealloc(m->results, (m->n_results + 1) * sizeof *m->results);
     m->results[m->n_results++] = (struct result) {
         .engine = engine,
-        .plain_lookup_ns = NAN, .speedup = NAN,
+        .plain_lookup_ns = NAN, .batch_lookup_ns = NAN, .speedup = NAN,
         .megaflows = NAN, .megaflow_masks = NAN,
     };
 }
@@ -207,6 +209,11 @@ fill(struct entrant *e, const struct trace *trace)
         check_answers(e, trace, class->lookup_plain, wrong);
         check_megaflows(e, trace, wrong);
     }
+    if (class->batched) {
+        c->class = class->batched;
+        check_answers(e, trace, c->class->lookup, wrong);
+        c->class = class;
+    }
     bitmap_free(wrong);
 }
 
@@ -214,6 +221,7 @@ static void
 take_turn(struct entrant *e, const struct trace *trace, size_t round,
           size_t n_rounds)
 {
+    const struct contender_class *class = e->contender->class;
     struct contender *c = e->contender;
 
     /* A slow engine does not get through the trace in one turn. */
@@ -223,6 +231,12 @@ take_turn(struct entrant *e, const struct trace *trace, size_t round,
     e->lookup_ns[round] = time_lookups(c, c->class->lookup, trace, start);
     e->plain_lookup_ns[round] = !c->class->lookup_plain ? NAN
         : time_lookups(c, c->class->lookup_plain, trace, start);
+    if (class->batched) {
+        c->class = class->batched;
+        e->batch_lookup_ns[round] = time_lookups(c, c->class->lookup, trace,
+                                                 start);
+        c->class = class;
+    }
 }
 
 static void
@@ -238,6 +252,9 @@ finish(struct entrant *e, size_t n_rounds)
     if (c->class->lookup_plain) {
         r->plain_lookup_ns = sort_for_median(e->plain_lookup_ns, n_rounds);
     }
+    r->batch_lookup_ns = (c->class->batched
+                          ? sort_for_median(e->batch_lookup_ns, n_rounds)
+                          : r->lookup_ns);
 
     if (c->class->remove) {
         time_removals(c, &r->remove_ns, &r->remove_max_ns);
@@ -250,6 +267,7 @@ finish(struct entrant *e, size_t n_rounds)
     contender_destroy(c);
     free(e->lookup_ns);
     free(e->plain_lookup_ns);
+    free(e->batch_lookup_ns);
 }
 
 static void
@@ -306,6 +324,7 @@ measurement_run(struct measurement *m, const struct workload *w)
             .subject = wants_megaflows ? &cached : &original,
             .lookup_ns = xmalloc(n_rounds * sizeof(double)),
             .plain_lookup_ns = xmalloc(n_rounds * sizeof(double)),
+            .batch_lookup_ns = xmalloc(n_rounds * sizeof(double)),
         };
         rule_set_for_each_flow(entrants[i].subject->rules, contender_prepare,
                                entrants[i].contender);

@@ -28,6 +28,7 @@ struct result {
 
     double rules, masks;
     double lookup_ns, lookup_min_ns, lookup_max_ns, plain_lookup_ns;
+    double batch_lookup_ns;
     double speedup, probes;
     double insert_ns, insert_max_ns, remove_ns, remove_max_ns, update_ns;
     double build_ms, bytes;

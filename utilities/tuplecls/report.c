@@ -42,6 +42,7 @@ static const struct figure figures[] = {
     FIGURE(megaflow_masks, 0),
     FIGURE(unmatched, 0),
     FIGURE(wrong, 0),
+    FIGURE(batch_lookup_ns, 1),
 };
 
 static double
@@ -166,8 +167,8 @@ print_lookups(const struct measurement *m)
     struct sheet sheet;
 
     start_sheet(&sheet, openflow
-                ? "engine|lookup ns|spread|vs. tss|probes|no wc ns|megaflows|"
-                  "masks|wrong"
+                ? "engine|lookup ns|spread|vs. tss|probes|no wc ns|batch ns|"
+                  "megaflows|masks|wrong"
                 : "engine|lookup ns|spread|vs. tss|probes|wrong");
     for (size_t i = 0; i < m->n_results; i++) {
         const struct result *r = &m->results[i];
@@ -181,6 +182,7 @@ print_lookups(const struct measurement *m)
         add_number(&sheet, r->probes, 1, "");
         if (openflow) {
             add_number(&sheet, r->plain_lookup_ns, 1, "");
+            add_number(&sheet, r->batch_lookup_ns, 1, "");
             add_number(&sheet, r->megaflows, 0, "");
             add_number(&sheet, r->megaflow_masks, 0, "");
         }

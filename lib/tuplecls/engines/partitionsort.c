@@ -7,6 +7,7 @@
 
 #include "pvector.h"
 #include "tuplecls/engines/partitionsort-grind.h"
+#include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
 #include "tuplecls/sort.h"
@@ -233,6 +234,7 @@ partitionsort_build(const struct tcls_context *context,
         add_tree(ps, tree);
     }
     pvector_publish(&ps->trees);
+    tcls_rebuilder_quiesce();
     tcls_remainder_init(&ps->remainder, &ps->up, &rules[n_placed],
                         n - n_placed, n);
     return &ps->up;

@@ -152,23 +152,14 @@ drop_covered(struct builder *b, const struct region *region,
     return n_kept;
 }
 
-static struct smartsplit_entry
-make_entry(const struct builder *b, uint32_t id, const uint8_t offsets[])
+/* Returns the slots that a leaf with 'n' entries takes. */
+static size_t
+count_leaf_slots(size_t n)
 {
-    const struct tcls_rule *rule = b->rules[id];
-    struct smartsplit_entry entry = {
-        .priority = rule->rank >> 32,
-        .hides = (b->fates[id] & SMARTSPLIT_HIDES) != 0,
-        .id = id,
-        .rule = rule,
-        .owner = rule->owner,
-    };
-
-    for (size_t i = 0; i < SMARTSPLIT_FILTER_BYTES; i++) {
-        entry.value |= smartsplit_value_byte(rule, offsets[i]) << i * CHAR_BIT;
-        entry.mask |= smartsplit_mask_byte(rule, offsets[i]) << i * CHAR_BIT;
-    }
-    return entry;
+    return ((DIV_ROUND_UP(n, SMARTSPLIT_FILTER_RULES)
+             * sizeof(struct smartsplit_filter)
+             + n * sizeof(struct smartsplit_entry))
+            / sizeof(struct smartsplit_slot));
 }
 
 static struct smartsplit_slot
@@ -177,7 +168,8 @@ build_leaf(struct builder *b, const uint32_t known[], const uint32_t ids[],
 {
     struct smartsplit_slot leaf = { .kind = MIN(n, SMARTSPLIT_MAX_LEAF) };
     const struct tcls_rule *rules[SMARTSPLIT_MAX_LEAF];
-    struct smartsplit_entry *entries;
+    size_t n_slots = count_leaf_slots(leaf.kind);
+    struct smartsplit_filter *filters;
 
     if (!n) {
         return leaf;
@@ -187,21 +179,27 @@ build_leaf(struct builder *b, const uint32_t known[], const uint32_t ids[],
     }
     smartsplit_filter_choose(rules, leaf.kind, known, leaf.offsets);
 
-    entries = take_slots(b, SMARTSPLIT_ENTRY_SLOTS * leaf.kind,
-                         sizeof *entries);
+    leaf.level = smartsplit_level(rules[0]->rank);
+    leaf.filters = filters = take_slots(b, n_slots, 2 * sizeof leaf);
+    memset(filters, 0, n_slots * sizeof leaf);
     for (size_t i = 0; i < leaf.kind; i++) {
-        entries[i] = make_entry(b, ids[i], leaf.offsets);
-    }
-    if (n > leaf.kind) {
-        struct smartsplit_entry *last = &entries[leaf.kind - 1];
+        bool spills = n > leaf.kind && i == leaf.kind - 1U;
 
-        *last = (struct smartsplit_entry) { .priority = last->priority };
-        for (size_t i = leaf.kind - 1; i < n; i++) {
-            b->fates[ids[i]] |= SMARTSPLIT_SPILLED;
-        }
+        smartsplit_filter_set(filters, i, leaf.offsets,
+                              spills ? NULL : rules[i]);
+        smartsplit_entries(&leaf)[i] = (struct smartsplit_entry) {
+            .rule = spills ? NULL : rules[i],
+            .priority = rules[i]->rank >> 32,
+            .hides = (b->fates[ids[i]] & SMARTSPLIT_HIDES) != 0,
+            .id = ids[i],
+        };
     }
-    leaf.entries = entries;
-    leaf.priority = entries[0].priority;
+    for (size_t i = leaf.kind - 1; n > leaf.kind && i < n; i++) {
+        b->fates[ids[i]] |= SMARTSPLIT_SPILLED;
+    }
+
+    /* A parent allows for ENTRY_SLOTS a rule, which a tiny leaf exceeds. */
+    b->n_slots -= n_slots - MIN(n_slots, SMARTSPLIT_ENTRY_SLOTS * leaf.kind);
     return leaf;
 }
 

@@ -18,16 +18,14 @@
 
 #define SMARTSPLIT_MAX_LEAF 32
 
-/* A rule in a leaf takes the room of this many slots. */
+/* A rule in a leaf takes the room of about this many slots. */
 #define SMARTSPLIT_ENTRY_SLOTS 2
 
 struct smartsplit_entry {
-    uint32_t value, mask;       /* The rule's, at the leaf's 'offsets'. */
+    const struct tcls_rule *rule;   /* Null stands for rules left out. */
     uint32_t priority;          /* The high half of its rank. */
     uint32_t hides:1;           /* Were rules left out because of this one? */
     uint32_t id:31;
-    const struct tcls_rule *rule;   /* Null stands for rules left out. */
-    const void *owner;          /* The rule's, to fetch both at once. */
 };
 
 /* Lower kinds are leaves with that many entries, by decreasing rank. */
@@ -36,14 +34,16 @@ enum {
     SMARTSPLIT_SPLIT,                           /* Unequal: HyperSplit. */
 };
 
+#define SMARTSPLIT_MAX_LEVEL ((1 << 24) - 1)
+
 struct smartsplit_slot {
     union {
-        const struct smartsplit_entry *entries;
+        const struct smartsplit_filter *filters;    /* The entries follow. */
         const struct smartsplit_slot *cut;
         const struct smartsplit_split *split;
     };
-    uint32_t priority;          /* A leaf's best. */
-    uint8_t kind;
+    uint32_t kind:8;
+    uint32_t level:24;          /* smartsplit_level() of a leaf's best. */
     union {
         uint8_t offsets[SMARTSPLIT_FILTER_BYTES];
         struct {
@@ -53,6 +53,21 @@ struct smartsplit_slot {
         };
     };
 };
+
+/* Returns a number that never falls as 'rank' rises, and that tells all
+ * OpenFlow priorities apart. */
+static inline uint32_t
+smartsplit_level(tcls_rank rank)
+{
+    return MIN(MAX(tcls_rank_priority(rank), 0), SMARTSPLIT_MAX_LEVEL);
+}
+
+static inline struct smartsplit_entry *
+smartsplit_entries(const struct smartsplit_slot *leaf)
+{
+    return (void *) &leaf->filters[DIV_ROUND_UP((size_t) leaf->kind,
+                                                SMARTSPLIT_FILTER_RULES)];
+}
 
 /* Four levels of HyperSplit's binary nodes in one cache line.  A key goes to
  * the slot after all the limits that it exceeds. */

@@ -7,165 +7,9 @@
  * build, and a removed one is struck out in a bitmap. */
 
 #include <config.h>
+#include "tuplecls/engines/smartsplit.h"
 
-#include "tuplecls/engines/smartsplit-tree.h"
 #include "tuplecls/registry.h"
-#include "tuplecls/remainder.h"
-
-/* About as much of a rule's owner as a visit reads. */
-#define OWNER_BYTES 64
-
-/* A rule in the trees, which may be gone. */
-struct member {
-    const struct tcls_rule *rule;
-    tcls_rank rank;
-};
-
-struct smartsplit {
-    struct tcls_index up;
-    struct smartsplit_forest forest;
-    atomic_uint32_t *removed;   /* A bit for each member. */
-    struct tcls_remainder remainder;
-
-    /* The members that some leaf leaves out.  A hidden rule matters when the
-     * rule that covers it is removed, or does not end the search because it is
-     * a conjunction's clause or belongs to another version. */
-    struct tcls_remainder left_out;
-
-    struct member *members;     /* In order of rank. */
-    uint8_t *fates;
-    size_t n_members;
-    size_t n_spilled;
-};
-
-static struct smartsplit *
-smartsplit_cast(const struct tcls_index *index)
-{
-    return CONTAINER_OF(index, struct smartsplit, up);
-}
-
-static inline uint32_t
-removed_word(const struct smartsplit *ss, size_t id)
-{
-    uint32_t word;
-
-    atomic_read_relaxed(&ss->removed[id / 32], &word);
-    return word;
-}
-
-static inline bool
-is_removed(const struct smartsplit *ss, size_t id)
-{
-    return removed_word(ss, id) >> id % 32 & 1;
-}
-
-/* Lookups. */
-
-/* Two rounds of three comparisons finish sooner than one round in vectors,
- * whose results must be summed across. */
-static inline const struct smartsplit_slot *
-split_child(const struct smartsplit_split *split, uint32_t lane)
-{
-    const uint32_t *limits = split->limits;
-    uint32_t value = lane & split->bits;
-    size_t n;
-
-    BUILD_ASSERT(SMARTSPLIT_FANOUT == 16);
-    OVS_PREFETCH(&split->slots[0]);
-    OVS_PREFETCH(&split->slots[4]);
-    n = 4 * ((value > limits[3]) + (value > limits[7]) + (value > limits[11]));
-    limits += n;
-    n += (value > limits[0]) + (value > limits[1]) + (value > limits[2]);
-    return &split->slots[n];
-}
-
-/* Returns true if rules that the leaf left out may matter.
- *
- * '*bar' is a priority that the floor has reached.  It is taken from the leaf,
- * since the floor itself is known only once the winner's owner has arrived
- * from memory, and the branches that follow should not wait for that. */
-static inline bool
-search_leaf(const struct smartsplit *ss, const struct smartsplit_slot *leaf,
-            struct tcls_search *search, uint32_t *bar)
-{
-    uint32_t bytes = smartsplit_filter_read(leaf->offsets, search->key);
-    const struct smartsplit_entry *entry = leaf->entries;
-    const struct smartsplit_entry *end = &entry[leaf->kind];
-    bool incomplete = false;
-
-    for (; entry < end && entry->priority >= *bar; entry++) {
-        const struct tcls_rule *rule = entry->rule;
-
-        if ((bytes ^ entry->value) & entry->mask) {
-            continue;
-        } else if (OVS_UNLIKELY(!rule)) {
-            return true;
-        } else if (OVS_UNLIKELY(is_removed(ss, entry->id))) {
-            incomplete |= entry->hides;
-            continue;
-        }
-
-        OVS_PREFETCH(entry->owner);
-        OVS_PREFETCH((const char *) entry->owner + OWNER_BYTES - 1);
-        search->n_offers++;
-        if (tcls_rule_matches(rule, search->key)
-            && rule->rank > search->floor) {
-            search->visit(search, rule);
-            if (OVS_LIKELY(search->floor >= rule->rank)) {
-                *bar = entry->priority;
-                break;
-            }
-            incomplete |= entry->hides;
-        }
-    }
-    return incomplete;
-}
-
-/* Returns the leaf for the key below 'slot', and starts to fetch it. */
-static inline const struct smartsplit_slot *
-find_leaf(const struct smartsplit_slot *slot, struct tcls_search *search)
-{
-    while (slot->kind >= SMARTSPLIT_CUT) {
-        uint32_t lane = search->key[slot->lane];
-
-        slot = (slot->kind == SMARTSPLIT_CUT
-                ? &slot->cut[lane >> slot->shift & ((1 << slot->n_bits) - 1)]
-                : split_child(slot->split, lane));
-        search->n_probes++;
-    }
-    if (slot->kind) {
-        ovs_prefetch_range(slot->entries, 3 * CACHE_LINE_SIZE);
-    }
-    return slot;
-}
-
-/* The thesis searches one tree after the other, so that a match can save the
- * next.  But the nodes are mostly in the cache and the leaves are not, so it
- * is faster to wait for all the leaves at once. */
-static void
-smartsplit_search(const struct tcls_index *index, struct tcls_search *search)
-{
-    const struct smartsplit_slot *leaves[SMARTSPLIT_MAX_TREES];
-    const struct smartsplit *ss = smartsplit_cast(index);
-    size_t n_trees = ss->forest.n_roots;
-    uint32_t bar = search->floor >> 32;
-    bool incomplete = false;
-
-    for (size_t i = 0; i < n_trees; i++) {
-        leaves[i] = find_leaf(&ss->forest.roots[i], search);
-    }
-    for (size_t i = 0; i < n_trees && search->floor != UINT64_MAX; i++) {
-        if (leaves[i]->kind && leaves[i]->priority >= bar) {
-            search->n_probes++;
-            incomplete |= search_leaf(ss, leaves[i], search, &bar);
-        }
-    }
-
-    if (OVS_UNLIKELY(incomplete)) {
-        tcls_remainder_search(&ss->left_out, search);
-    }
-    tcls_remainder_search(&ss->remainder, search);
-}
 
 /* Updates. */
 
@@ -200,6 +44,7 @@ smartsplit_remove(struct tcls_index *index, const struct tcls_rule *rule)
         return;
     }
 
+    atomic_store(&ss->any_removed, true);
     atomic_store_explicit(&ss->removed[id / 32],
                           removed_word(ss, id) | UINT32_C(1) << id % 32,
                           memory_order_release);
@@ -296,7 +141,8 @@ const struct tcls_engine tcls_smartsplit = {
     .destroy = smartsplit_destroy,
     .insert = smartsplit_insert,
     .remove = smartsplit_remove,
-    .lookup = tcls_lookup_by_search,
+    .lookup = smartsplit_lookup,
     .search = smartsplit_search,
     .get_stats = smartsplit_get_stats,
+    .search_batch = smartsplit_search_batch,
 };

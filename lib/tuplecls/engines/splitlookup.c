@@ -15,6 +15,7 @@
 #include "tuplecls/engines/splitlookup-trie.h"
 #include "tuplecls/kernels.h"
 #include "tuplecls/multimap.h"
+#include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
 
@@ -426,6 +427,7 @@ splitlookup_build(const struct tcls_context *context,
         if (add_route(sl, rules[i])) {
             tcls_rules_swap(rules, n_routes++, i);
         }
+        tcls_rebuilder_quiesce();
     }
     tcls_remainder_init(&sl->remainder, &sl->up, &rules[n_routes],
                         n - n_routes, n);

@@ -5,6 +5,7 @@
 
 #include "tuplecls/engines/tuplechain-cover.h"
 #include "tuplecls/engines/tuplechain-store.h"
+#include "tuplecls/rebuilder.h"
 
 /* Updates. */
 
@@ -343,6 +344,7 @@ tcls_chains_build(struct tcls_chain_store *store, struct tcls_chains *chains,
             chain->tuples[level] = chain_tuple_create(store, mask);
             for (size_t i = 0; i < n_run; i++) {
                 chain_insert(store, chain, level, rules[start + i]);
+                tcls_rebuilder_quiesce();
             }
         }
         ovsrcu_set(link, chain);

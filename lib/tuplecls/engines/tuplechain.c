@@ -16,6 +16,7 @@
 #include "tuplecls/engines/tuplechain-heads.h"
 #include "tuplecls/kernels.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/remainder.h"
 
 /* Comparing a rule costs less than probing a tuple, so a head entry gets
  * chains only when it has more rules than this. */
@@ -25,6 +26,12 @@
  * before the cover is redone. */
 #define CHAIN_DRIFT 64
 #define GROUP_DRIFT 4
+
+/* A sender can make megaflows with thousands of masks of which few nest.  A
+ * build gives a tree those beyond this many groups, and those of a head entry
+ * with more masks than this. */
+#define MAX_UNRANKED_GROUPS 6
+#define MAX_UNRANKED_MASKS 24
 
 typedef OVSRCU_TYPE(struct group *) group_link;
 
@@ -44,6 +51,7 @@ struct tuplechain {
     size_t n_groups;
     size_t n_chained;           /* Head entries that have chains. */
     size_t max_groups, max_chains;
+    struct tcls_remainder overflow;     /* Empty if ranked. */
 };
 
 static struct tuplechain *
@@ -100,6 +108,7 @@ tuplechain_search(const struct tcls_index *index, struct tcls_search *search)
             }
         }
     }
+    tcls_remainder_search(&tc->overflow, search);
 }
 
 /* Each round takes the next value in the head entry of each pending key. */
@@ -109,17 +118,11 @@ group_lookup(const struct tuplechain *tc, const struct group *group,
 {
     struct tcls_multimap_cursor cursors[TCLS_MAX_BATCH];
     const struct tcls_chains *chains[TCLS_MAX_BATCH];
-    uint32_t hashes[TCLS_MAX_BATCH];
     uint32_t map = batch->pending;
     size_t i;
 
-    batch->n_probes += count_1bits(map);
-    tcls_kernels->hash(group->head, batch, map, hashes);
-    ULLONG_FOR_EACH_1 (i, map) {
-        cursors[i] = tcls_multimap_start(&group->entries, hashes[i]);
-        tcls_multimap_prefetch(&group->entries, hashes[i]);
-    }
-
+    tcls_multimap_start_batch(&group->entries, group->head, batch, map,
+                              cursors);
     while (map) {
         uint32_t loose = 0, chained = 0;
 
@@ -152,6 +155,64 @@ tuplechain_lookup(const struct tcls_index *index, struct tcls_batch *batch)
          group && batch->pending; group = group_at(&group->next)) {
         group_lookup(tc, group, batch);
     }
+    tcls_remainder_lookup(&tc->overflow, batch);
+}
+
+/* The heads' cache misses overlap, and those of the loose rules.  A key that
+ * comes to chains bisects them alone. */
+static void
+group_search_batch(const struct tuplechain *tc, const struct group *group,
+                   struct tcls_ranked_batch *batch, uint32_t map)
+{
+    struct tcls_multimap_cursor cursors[TCLS_MAX_BATCH];
+    struct tcls_batch trial;
+    size_t i;
+
+    trial.keys = batch->up.keys;
+    trial.key_lanes = batch->up.key_lanes;
+    tcls_multimap_start_batch(&group->entries, group->head, &batch->up, map,
+                              cursors);
+    while (map) {
+        uint32_t loose = 0, chained = 0;
+
+        ULLONG_FOR_EACH_1 (i, map) {
+            const void *value = tcls_multimap_next(&cursors[i]);
+
+            OVS_PREFETCH(value);
+            trial.rules[i] = value;
+            chained |= (uint32_t) !!untag_chains(value) << i;
+            loose |= (uint32_t) (value && !untag_chains(value)) << i;
+        }
+        ULLONG_FOR_EACH_1 (i, tcls_kernels->match(&trial, loose)) {
+            tcls_batch_offer(batch, i, trial.rules[i], true);
+        }
+        ULLONG_FOR_EACH_1 (i, chained) {
+            struct tcls_single_search search;
+
+            tcls_single_search_start(&search, batch, i);
+            tcls_chains_search(&tc->store, untag_chains(trial.rules[i]),
+                               &search.up);
+            tcls_single_search_finish(&search, batch, i);
+        }
+        map = loose | chained;
+    }
+}
+
+static void
+tuplechain_search_batch(const struct tcls_index *index,
+                        struct tcls_ranked_batch *batch)
+{
+    const struct tuplechain *tc = tuplechain_cast(index);
+
+    for (const struct group *group = group_at(&tc->groups); group;
+         group = group_at(&group->next)) {
+        uint32_t map = tcls_batch_below(batch, tcls_rank_get(&group->bound));
+
+        if (map) {
+            group_search_batch(tc, group, batch, map);
+        }
+    }
+    tcls_remainder_search_batch(&tc->overflow, batch, batch->up.pending);
 }
 
 /* Groups. */
@@ -288,6 +349,10 @@ tuplechain_insert(struct tcls_index *index, const struct tcls_rule *rule)
     group_link *link = &tc->groups;
     struct group *group;
 
+    if (tc->overflow.n_rules) {
+        tcls_remainder_insert(&tc->overflow, rule);
+        return;
+    }
     while ((group = group_at(link))
            && !tcls_mask_is_subset(group->head, rule->mask)) {
         link = &group->next;
@@ -310,11 +375,13 @@ tuplechain_remove(struct tcls_index *index, const struct tcls_rule *rule)
     struct group *group;
 
     /* Groups join at the end, so the first that fits is still the same. */
-    while (!tcls_mask_is_subset((group = group_at(link))->head, rule->mask)) {
+    while ((group = group_at(link))
+           && !tcls_mask_is_subset(group->head, rule->mask)) {
         link = &group->next;
     }
-    ovs_assert(group_remove(tc, group, rule));
-    if (!group->entries.count) {
+    if (!group || !group_remove(tc, group, rule)) {
+        tcls_remainder_remove(&tc->overflow, rule);
+    } else if (!group->entries.count) {
         ovsrcu_set(link, group_at(&group->next));
         ovsrcu_postpone(group_destroy, group);
         tc->n_groups--;
@@ -337,9 +404,28 @@ compare_tags(const void *a_, const void *b_)
     return a->tag < b->tag ? -1 : a->tag > b->tag;
 }
 
+static bool
+has_too_many_masks(const struct tuplechain *tc,
+                   const struct tcls_rule *rules[], size_t n)
+{
+    size_t n_masks = 1;
+
+    if (tc->up.context.ranked || n <= MAX_UNRANKED_MASKS) {
+        return false;
+    }
+    tcls_rules_sort_by_mask(rules, n);
+    for (size_t i = 1; i < n; i++) {
+        n_masks += rules[i]->mask != rules[i - 1]->mask;
+    }
+    return n_masks > MAX_UNRANKED_MASKS;
+}
+
+/* Appends the 'rules' that are to overflow at '*left', which may be in the
+ * same array but no later. */
 static struct group *
 group_build(struct tuplechain *tc, struct tcls_mask *head,
-            const struct tcls_rule *rules[], size_t n)
+            const struct tcls_rule *rules[], size_t n,
+            const struct tcls_rule ***left)
 {
     struct hashed_rule *hashed = xmalloc(n * sizeof *hashed);
     struct group *group = group_create(tc, head, n);
@@ -357,7 +443,10 @@ group_build(struct tuplechain *tc, struct tcls_mask *head,
         for (end = start; end < n && hashed[end].tag == tag; end++) {
             rules[end] = hashed[end].rule;
         }
-        if (end - start > MAX_LOOSE) {
+        if (has_too_many_masks(tc, &rules[start], end - start)) {
+            memmove(*left, &rules[start], (end - start) * sizeof *rules);
+            *left += end - start;
+        } else if (end - start > MAX_LOOSE) {
             group_add_chains(tc, group, tag, &rules[start], end - start);
         } else {
             for (size_t i = start; i < end; i++) {
@@ -376,18 +465,31 @@ tuplechain_build(const struct tcls_context *context,
     struct tuplechain *tc = xzalloc(sizeof *tc);
     struct tcls_head heads[TCLS_MAX_HEADS];
     size_t n_heads = tcls_choose_heads(context, rules, n, heads);
+    const struct tcls_rule **next = rules, **left = rules;
     group_link *link = &tc->groups;
 
     tcls_index_init(&tc->up, &tcls_tuplechain, context);
     tcls_chain_store_init(&tc->store, n);
     for (size_t i = 0; i < n_heads; i++) {
-        struct group *group = group_build(tc, heads[i].mask, rules,
-                                          heads[i].n_rules);
+        if (context->ranked || i < MAX_UNRANKED_GROUPS) {
+            struct group *group = group_build(tc, heads[i].mask, next,
+                                              heads[i].n_rules, &left);
 
-        ovsrcu_set(link, group);
-        link = &group->next;
-        rules += heads[i].n_rules;
+            if (group->entries.count) {
+                ovsrcu_set(link, group);
+                link = &group->next;
+            } else {
+                group_destroy(group);
+                tc->n_groups--;
+            }
+        } else {
+            memmove(left, next, heads[i].n_rules * sizeof *next);
+            left += heads[i].n_rules;
+            free(heads[i].mask);
+        }
+        next += heads[i].n_rules;
     }
+    tcls_remainder_init_tree(&tc->overflow, &tc->up, rules, left - rules);
     tc->max_groups = tc->n_groups * 3 / 2 + GROUP_DRIFT;
     tc->max_chains = ((tc->store.n_chains - tc->n_chained) * 3 / 2
                       + MAX(CHAIN_DRIFT, n / 16));
@@ -405,6 +507,7 @@ tuplechain_destroy(struct tcls_index *index)
         group_destroy(group);
     }
     tcls_chain_store_destroy(&tc->store);
+    tcls_remainder_destroy(&tc->overflow);
     free(tc);
 }
 
@@ -414,6 +517,7 @@ tuplechain_get_stats(const struct tcls_index *index,
 {
     const struct tuplechain *tc = tuplechain_cast(index);
 
+    tcls_remainder_get_stats(&tc->overflow, stats);
     stats->n_tables += tc->n_groups + tc->store.n_chains;
     stats->bytes += (sizeof *tc + tc->store.bytes
                      + tcls_multimap_bytes(&tc->store.entries)
@@ -435,4 +539,5 @@ const struct tcls_engine tcls_tuplechain = {
     .lookup = tuplechain_lookup,
     .search = tuplechain_search,
     .get_stats = tuplechain_get_stats,
+    .search_batch = tuplechain_search_batch,
 };

@@ -6,7 +6,9 @@
 #include "pvector.h"
 #include "tuplecls/kernels.h"
 #include "tuplecls/multimap.h"
+#include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/remainder.h"
 
 /* TupleMerge, after Daly et al.  Documentation/topics/tuplemerge.rst has the
  * idea and an example.
@@ -17,6 +19,12 @@
 /* Rules that may share a hash in one tuple.  Comparing with one more rule
  * costs about a third as much as probing one more tuple. */
 #define COLLISION_LIMIT 8
+
+/* A sender can make megaflows whose masks share too few bits for any small set
+ * of tuples.  Those that need more tuples than this go to a tree, and so do
+ * those left once a tuple would take less than this share of them. */
+#define MAX_UNRANKED_TUPLES 8
+#define MIN_SHARE_DIVISOR 8
 
 struct tuple {
     struct tcls_mask *mask;
@@ -29,6 +37,7 @@ struct tuplemerge {
 
     /* By best priority if ranked, otherwise largest first as of the build. */
     struct pvector tuples;
+    struct tcls_remainder overflow;     /* Empty if ranked. */
 };
 
 static struct tuplemerge *
@@ -215,6 +224,10 @@ tuplemerge_insert(struct tcls_index *index, const struct tcls_rule *rule)
 
     if (home) {
         tuple_add(tm, home, rule);
+    } else if (!index->context.ranked
+               && (tm->overflow.n_rules
+                   || pvector_count(&tm->tuples) >= MAX_UNRANKED_TUPLES)) {
+        tcls_remainder_insert(&tm->overflow, rule);
     } else if (full) {
         split_and_add(tm, full, rule);
     } else {
@@ -238,7 +251,7 @@ tuplemerge_remove(struct tcls_index *index, const struct tcls_rule *rule)
             return;
         }
     }
-    OVS_NOT_REACHED();
+    tcls_remainder_remove(&tm->overflow, rule);
 }
 
 static struct tcls_index *
@@ -252,13 +265,19 @@ tuplemerge_build(const struct tcls_context *context,
     if (context->ranked) {
         tcls_rules_sort(rules, n);
     }
-    while (n) {
+    for (size_t n_tuples = 0;
+         n && (context->ranked || n_tuples < MAX_UNRANKED_TUPLES);
+         n_tuples++) {
         struct tcls_mask *mask;
         struct tuple *tuple;
         size_t n_taken;
 
         mask = tuplemerge_select(rules, n, context->ranked, COLLISION_LIMIT,
                                  &n_taken);
+        if (!context->ranked && n_taken < n / MIN_SHARE_DIVISOR) {
+            free(mask);
+            break;
+        }
         n -= n_taken;
         tuple = tuple_create(tm, mask, n_taken, rules[n]->rank);
         for (size_t i = n; i < n + n_taken; i++) {
@@ -266,6 +285,8 @@ tuplemerge_build(const struct tcls_context *context,
         }
     }
     pvector_publish(&tm->tuples);
+    tcls_rebuilder_quiesce();
+    tcls_remainder_init_tree(&tm->overflow, &tm->up, rules, n);
     return &tm->up;
 }
 
@@ -279,7 +300,25 @@ tuplemerge_destroy(struct tcls_index *index)
         tuple_free(tuple);
     }
     pvector_destroy(&tm->tuples);
+    tcls_remainder_destroy(&tm->overflow);
     free(tm);
+}
+
+/* Stores the next rule under its hash for each key in 'map', and starts to
+ * fetch it.  Returns the keys that have one. */
+static uint32_t
+next_rules(struct tcls_multimap_cursor cursors[], uint32_t map,
+           const struct tcls_rule *rules[])
+{
+    uint32_t found = 0;
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, map) {
+        rules[i] = tcls_multimap_next(&cursors[i]);
+        OVS_PREFETCH(rules[i]);
+        found |= (uint32_t) (rules[i] != NULL) << i;
+    }
+    return found;
 }
 
 /* Compares each pending key with the first rule under its hash, then with the
@@ -288,26 +327,11 @@ static void
 tuple_lookup(const struct tuple *tuple, struct tcls_batch *batch)
 {
     struct tcls_multimap_cursor cursors[TCLS_MAX_BATCH];
-    uint32_t hashes[TCLS_MAX_BATCH];
     uint32_t probing = batch->pending;
-    size_t i;
 
-    batch->n_probes += count_1bits(probing);
-    tcls_kernels->hash(tuple->mask, batch, probing, hashes);
-    ULLONG_FOR_EACH_1 (i, probing) {
-        cursors[i] = tcls_multimap_start(&tuple->rules, hashes[i]);
-        tcls_multimap_prefetch(&tuple->rules, hashes[i]);
-    }
-
-    while (probing) {
-        ULLONG_FOR_EACH_1 (i, probing) {
-            batch->rules[i] = tcls_multimap_next(&cursors[i]);
-            if (batch->rules[i]) {
-                OVS_PREFETCH(batch->rules[i]);
-            } else {
-                probing &= ~(UINT32_C(1) << i);
-            }
-        }
+    tcls_multimap_start_batch(&tuple->rules, tuple->mask, batch, probing,
+                              cursors);
+    while ((probing = next_rules(cursors, probing, batch->rules))) {
         batch->pending &= ~tcls_kernels->match(batch, probing);
         probing &= batch->pending;
     }
@@ -324,6 +348,7 @@ tuplemerge_lookup(const struct tcls_index *index, struct tcls_batch *batch)
             break;
         }
     }
+    tcls_remainder_lookup(&tuplemerge_cast(index)->overflow, batch);
 }
 
 static void
@@ -346,6 +371,44 @@ tuplemerge_search(const struct tcls_index *index, struct tcls_search *search)
             }
         }
     }
+    tcls_remainder_search(&tuplemerge_cast(index)->overflow, search);
+}
+
+/* Compares each key in 'probing' with all the rules under its hash. */
+static void
+tuple_search_batch(const struct tuple *tuple, struct tcls_ranked_batch *batch,
+                   uint32_t probing)
+{
+    struct tcls_multimap_cursor cursors[TCLS_MAX_BATCH];
+    struct tcls_batch trial;
+    size_t i;
+
+    trial.keys = batch->up.keys;
+    trial.key_lanes = batch->up.key_lanes;
+    tcls_multimap_start_batch(&tuple->rules, tuple->mask, &batch->up, probing,
+                              cursors);
+    while ((probing = next_rules(cursors, probing, trial.rules))) {
+        ULLONG_FOR_EACH_1 (i, tcls_kernels->match(&trial, probing)) {
+            tcls_batch_offer(batch, i, trial.rules[i], true);
+        }
+    }
+}
+
+static void
+tuplemerge_search_batch(const struct tcls_index *index,
+                        struct tcls_ranked_batch *batch)
+{
+    const struct tuple *tuple;
+
+    PVECTOR_FOR_EACH (tuple, &tuplemerge_cast(index)->tuples) {
+        uint32_t map = tcls_batch_below(batch, tcls_rank_get(&tuple->max_rank));
+
+        if (map) {
+            tuple_search_batch(tuple, batch, map);
+        }
+    }
+    tcls_remainder_search_batch(&tuplemerge_cast(index)->overflow, batch,
+                                batch->up.pending);
 }
 
 static void
@@ -355,6 +418,7 @@ tuplemerge_get_stats(const struct tcls_index *index,
     const struct tuplemerge *tm = tuplemerge_cast(index);
     const struct tuple *tuple;
 
+    tcls_remainder_get_stats(&tm->overflow, stats);
     stats->bytes += sizeof *tm;
     PVECTOR_FOR_EACH (tuple, &tm->tuples) {
         stats->n_tables++;
@@ -374,4 +438,5 @@ const struct tcls_engine tcls_tuplemerge = {
     .lookup = tuplemerge_lookup,
     .search = tuplemerge_search,
     .get_stats = tuplemerge_get_stats,
+    .search_batch = tuplemerge_search_batch,
 };

@@ -23,6 +23,13 @@
 /* A fork is large, so it must have this many rules. */
 #define MIN_FORK_RULES 4
 
+/* A node with this many rules may put some in its rest so as to look at more
+ * bits.  In bits of work, that costs each of those, and each of the others
+ * because a miss has one more place to look. */
+#define MIN_OUTLIER_RULES 32
+#define OUTLIER_WORK 4.0f
+#define REST_WORK 0.5f
+
 /* A node in the making. */
 struct plan {
     enum tree_kind kind;
@@ -196,6 +203,17 @@ work_left(size_t n)
     return n > 1 ? (float) n * log2f(n) : 0;
 }
 
+static float
+hash_work(const struct plan *plan)
+{
+    float work = 0;
+
+    for (size_t i = 0; i < plan->node->n_children; i++) {
+        work += work_left(plan->sizes[i]);
+    }
+    return work;
+}
+
 /* Makes 'node' a fork on 'lane' and returns the work that it leaves.  Follows
  * the majority of 'rules', which it reorders, from one telling bit to the
  * next. */
@@ -247,20 +265,17 @@ plan_fork(struct tree_node *node, size_t lane, const struct tcls_rule *rules[],
     return work + work_left(n);
 }
 
-/* Turns 'plan', for a hash node, into one for a fork if that leaves less work.
- * Even a little less counts: a fork that sheds a few rules at each of ten bits
- * saves all the others ten levels. */
-static void
-consider_fork(struct plan *plan, const struct tcls_rule *rules[], size_t n)
+/* Turns 'plan', for a hash node that leaves work 'best', into one for a fork
+ * if that leaves less.  Even a little less counts: a fork that sheds a few
+ * rules at each of ten bits saves all the others ten levels. */
+static float
+consider_fork(struct plan *plan, const struct tcls_rule *rules[], size_t n,
+              float best)
 {
     struct tree_node hash = *plan->node;
-    float best = 0;
 
-    for (size_t i = 0; i < hash.n_children; i++) {
-        best += work_left(plan->sizes[i]);
-    }
     if (best < work_left(n) / 4) {
-        return;
+        return best;
     }
 
     for (size_t i = 0; i < TREE_HASH_LANES && hash.bits[i]; i++) {
@@ -273,6 +288,7 @@ consider_fork(struct plan *plan, const struct tcls_rule *rules[], size_t n)
             *plan->node = fork;
         }
     }
+    return best;
 }
 
 /* Moves the 'rules' that fit hash 'node' to the front, and counts them. */
@@ -293,10 +309,44 @@ put_fitting_first(const struct tree_node *node,
     return n_fit;
 }
 
+/* Turns 'plan', which leaves work 'best', into one for a hash node with a rest
+ * if that leaves less.  Moves the 'rules' that fit to the front, and returns
+ * their number. */
+static size_t
+consider_outliers(struct plan *plan, const struct tcls_rule *rules[], size_t n,
+                  size_t n_lanes, float best)
+{
+    uint32_t (*bits)[TCLS_MAX_LANES] = xmalloc(TREE_MAX_PROPOSALS
+                                               * sizeof *bits);
+    size_t n_proposals = tree_propose_common_bits(rules, n, n_lanes, bits);
+    bool has_rest = false;
+
+    for (size_t i = 0; i < n_proposals; i++) {
+        struct tree_node header = { .n_children = 0 };
+        unsigned int n_bits = choose_lanes(&header, bits[i], n_lanes);
+        size_t n_fit = put_fitting_first(&header, rules, n);
+        struct plan other = *plan;
+        float work = (work_left(n - n_fit) + OUTLIER_WORK * (float) (n - n_fit)
+                      + REST_WORK * (float) n);
+
+        other.node = &header;
+        if (n_fit < n && n_fit > n / 2 && work < best
+            && plan_hash(&other, rules, n_fit, n_bits)
+            && (work += hash_work(&other)) < best) {
+            best = work;
+            has_rest = true;
+            plan->kind = TREE_HASH;
+            *plan->node = header;
+        }
+    }
+    free(bits);
+    return has_rest ? put_fitting_first(plan->node, rules, n) : n;
+}
+
 /* Plans an inner node in 'header', and moves the rules that fit it to the
  * front.  Returns their number, or 0 if the rules are best left in a leaf. */
 static size_t
-plan_node(struct tree_node *header, enum tree_kind *kind,
+plan_node(struct tree_node *header, enum tree_kind *kind, bool ranked,
           const struct tcls_rule *rules[], size_t n)
 {
     struct plan plan = { .kind = TREE_HASH, .node = header };
@@ -319,7 +369,11 @@ plan_node(struct tree_node *header, enum tree_kind *kind,
     if (!plan_hash(&plan, rules, n, n_bits)) {
         n = 0;
     } else if (n_lanes && n >= MIN_FORK_RULES) {
-        consider_fork(&plan, rules, n);
+        float work = consider_fork(&plan, rules, n, hash_work(&plan));
+
+        if (!ranked && n >= MIN_OUTLIER_RULES && work > (float) n) {
+            n = consider_outliers(&plan, rules, n, n_lanes, work);
+        }
     }
     free(plan.digests);
     free(plan.sizes);
@@ -373,7 +427,9 @@ tree_build(struct tupletree *tree, const struct tcls_rule *rules[], size_t n,
         return n ? tree_ref_to_rule(rules[0]) : NULL;
     }
 
-    n_fit = depth < TREE_MAX_DEPTH ? plan_node(&header, &kind, rules, n) : 0;
+    n_fit = (depth < TREE_MAX_DEPTH
+             ? plan_node(&header, &kind, tree->up.context.ranked, rules, n)
+             : 0);
     if (!n_fit) {
         return tree_build_leaf(tree, rules, n);
     }

@@ -179,3 +179,47 @@ tree_choose_overlap_bits(const struct tcls_rule *const rules[], size_t n,
     }
     return choose_from_sample(&sample, bits);
 }
+
+/* A few wide rules can leave a node almost no bits that all have.  Stores in
+ * 'bits' sets of telling bits that ever more of the 'n' 'rules' may lack, up
+ * to about half, and returns how many.  Looks at 'n_lanes' lanes. */
+size_t
+tree_propose_common_bits(const struct tcls_rule *const rules[], size_t n,
+                         size_t n_lanes, uint32_t bits[][TCLS_MAX_LANES])
+{
+    int top = log_2_floor(n);
+    int first = MAX(1, top - TREE_MAX_PROPOSALS);
+    size_t n_proposals = 0;
+
+    for (size_t lane = 0; lane < n_lanes; lane++) {
+        /* Bit 'b' of 'lacking[k]' is bit 'k' of how many rules lack 'b'. */
+        uint32_t lacking[sizeof n * CHAR_BIT] = { 0 };
+        uint32_t zeros = 0, ones = 0, allowed;
+
+        for (size_t i = 0; i < n; i++) {
+            uint32_t carry = ~tcls_mask_lane(rules[i]->mask, lane);
+            uint32_t value = tcls_rule_lane(rules[i], lane);
+
+            ones |= value;
+            zeros |= ~carry & ~value;
+            for (size_t k = 0; carry; k++) {
+                lacking[k] ^= carry;
+                carry &= ~lacking[k];
+            }
+        }
+        allowed = zeros & ones & ~lacking[top];
+        for (int k = top - 1; k >= first; k--) {
+            allowed &= ~lacking[k];
+            bits[k - first][lane] = allowed;
+        }
+    }
+
+    for (int i = 0; i < top - first; i++) {
+        size_t size = n_lanes * sizeof **bits;
+
+        if (!n_proposals || memcmp(bits[i], bits[n_proposals - 1], size)) {
+            memmove(bits[n_proposals++], bits[i], size);
+        }
+    }
+    return n_proposals;
+}

@@ -160,4 +160,5 @@ const struct tcls_engine tcls_tupletree = {
     .lookup = tree_lookup,
     .search = tree_search,
     .get_stats = tupletree_get_stats,
+    .search_batch = tree_search_batch,
 };

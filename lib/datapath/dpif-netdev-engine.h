@@ -12,11 +12,15 @@
 
 struct cmap;
 struct dp_netdev_pmd_thread;
+struct ds;
 struct smap;
 struct unixctl_conn;
 
+void dpif_netdev_engine_set_default(const struct smap *other_config);
 void dpif_netdev_engine_configure(const struct smap *other_config,
                                   const struct cmap *poll_threads);
+size_t dpif_netdev_engine_count(const struct cmap *poll_threads);
+void dpif_netdev_engine_warn(size_t n, struct ds *reply);
 
 /* Returns the name of a port in the datapath of a PMD thread, or NULL. */
 typedef const char *dpif_netdev_port_namer(const struct dp_netdev_pmd_thread *,

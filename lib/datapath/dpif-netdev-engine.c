@@ -1,35 +1,37 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "dpif-netdev-engine.h"
+#include "datapath/dpif-netdev-engine.h"
 
 #include <stdlib.h>
 
 #include "dpif-netdev.h"
 #include "dpif-netdev-private-thread.h"
-#include "emc-bypass.h"
+#include "datapath/emc-bypass.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
 #include "tuplecls/compat.h"
+#include "tuplecls/kernels.h"
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/stats.h"
 
 VLOG_DEFINE_THIS_MODULE(dpif_netdev_engine);
 
-/* Applies "dpcls-engine" in 'other_config' to the classifiers of
- * 'poll_threads' and to those created later. */
+/* Lets a PMD thread that waits for its 'flow_mutex' have it. */
+#define FILL_PAUSE_NS 10000
+
+/* Reads the settings for the datapaths in 'other_config'.  Those that exist
+ * get the engine with the next dpif_netdev_engine_configure(). */
 void
-dpif_netdev_engine_configure(const struct smap *other_config,
-                             const struct cmap *poll_threads)
+dpif_netdev_engine_set_default(const struct smap *other_config)
 {
     const struct tcls_engine *old = dpcls_index_get_default();
     const struct tcls_engine *engine;
     static struct tcls_setting setting;
-    struct dp_netdev_pmd_thread *pmd;
 
-    tcls_rebuilder_start();
+    tcls_kernels_configure(other_config);
     tcls_setting_update(&setting, other_config, "dpcls-engine", "");
     dpcls_index_set_default(setting.engine);
     emc_bypass_configure(other_config);
@@ -38,15 +40,60 @@ dpif_netdev_engine_configure(const struct smap *other_config,
         VLOG_INFO("dpcls-engine changed from %s to %s",
                   old->name, engine->name);
     }
+}
 
+/* Applies "dpcls-engine" in 'other_config' to the classifiers of
+ * 'poll_threads' and to those created later. */
+void
+dpif_netdev_engine_configure(const struct smap *other_config,
+                             const struct cmap *poll_threads)
+{
+    struct dp_netdev_pmd_thread *pmd;
+
+    tcls_rebuilder_start();
+    dpif_netdev_engine_set_default(other_config);
     CMAP_FOR_EACH (pmd, node, poll_threads) {
         struct dpcls *cls;
 
-        ovs_mutex_lock(&pmd->flow_mutex);
         CMAP_FOR_EACH (cls, node, &pmd->classifiers) {
-            dpcls_index_set_engine(cls, engine);
+            ovs_mutex_lock(&pmd->flow_mutex);
+            dpcls_index_set_engine(cls, dpcls_index_get_default());
+            while (dpcls_index_fill(cls)) {
+                ovs_mutex_unlock(&pmd->flow_mutex);
+                xnanosleep_no_quiesce(FILL_PAUSE_NS);
+                ovs_mutex_lock(&pmd->flow_mutex);
+            }
+            ovs_mutex_unlock(&pmd->flow_mutex);
         }
-        ovs_mutex_unlock(&pmd->flow_mutex);
+    }
+}
+
+/* Returns the number of classifiers of 'poll_threads' for which an engine
+ * answers. */
+size_t
+dpif_netdev_engine_count(const struct cmap *poll_threads)
+{
+    struct dp_netdev_pmd_thread *pmd;
+    struct dpcls *cls;
+    size_t n = 0;
+
+    CMAP_FOR_EACH (pmd, node, poll_threads) {
+        CMAP_FOR_EACH (cls, node, &pmd->classifiers) {
+            n += dpcls_index_in_use(cls);
+        }
+    }
+    return n;
+}
+
+/* Appends to the 'reply' of "subtable-lookup-prio-set" that 'n' classifiers,
+ * if any, do not heed it. */
+void
+dpif_netdev_engine_warn(size_t n, struct ds *reply)
+{
+    if (n) {
+        ds_put_format(reply, "It has no effect on %"PRIuSIZE" dpcls ports "
+                      "while an engine answers their lookups.  Set "
+                      "other_config:dpcls-engine=tss to use it.\n", n);
     }
 }
 

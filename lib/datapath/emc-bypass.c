@@ -1,10 +1,10 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "emc-bypass.h"
+#include "datapath/emc-bypass.h"
 
 #include "coverage.h"
-#include "dpcls-index.h"
+#include "datapath/dpcls-index.h"
 #include "dpif-netdev-perf.h"
 #include "random.h"
 #include "smap.h"
@@ -29,17 +29,34 @@ COVERAGE_DEFINE(emc_bypass_stop);
 
 static atomic_bool allowed;
 
-/* An operator who has tuned the EMC or asked for stock's classifier gets just
- * that.  Call after applying "dpcls-engine". */
+enum { BYPASS_AUTO, BYPASS_TRUE, BYPASS_FALSE };
+
+static const char *
+setting_name(size_t idx)
+{
+    static const char *const names[] = { "auto", "true", "false", NULL };
+
+    return names[idx];
+}
+
+/* Unless "emc-bypass" says otherwise, an operator who has tuned the EMC or
+ * asked for stock's classifier gets just that.  Call after applying
+ * "dpcls-engine". */
 void
 emc_bypass_configure(const struct smap *other_config)
 {
+    static struct tcls_choice choice;
+
+    tcls_choice_update(&choice, other_config, "emc-bypass", "", "value",
+                       setting_name);
     atomic_store_relaxed(&allowed,
-                         (!smap_get(other_config, "emc-insert-inv-prob")
-                          && dpcls_index_get_default() != &tcls_tss));
+                         (choice.is_set && choice.idx != BYPASS_AUTO
+                          ? choice.idx == BYPASS_TRUE
+                          : (!smap_get(other_config, "emc-insert-inv-prob")
+                             && dpcls_index_get_default() != &tcls_tss)));
 }
 
-/* Likewise for an operator who has turned the EMC on for an interface. */
+/* An interface for which the operator has turned the EMC on always uses it. */
 void
 emc_bypass_configure_port(const struct smap *other_config,
                           atomic_bool *emc_requested)

@@ -1,15 +1,21 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "dpcls-index.h"
+#include "datapath/dpcls-index.h"
 
 #include "dpif-netdev-private-dpcls.h"
 #include "dpif-netdev-private-flow.h"
 #include "tuplecls/auto.h"
+#include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/table.h"
 
 BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
+
+/* Steps that filling a table takes at a stretch, and the rules that are sure
+ * to fit in them with a subtable each. */
+#define FILL_SLICE 256
+#define MAX_UNRECORDED_RULES (FILL_SLICE / 4)
 
 static ATOMIC(const struct tcls_engine *) configured_engine;
 
@@ -125,36 +131,103 @@ drop_table(struct dpcls *cls)
     cls->index.started = false;
 }
 
+static bool
+is_indexed(const struct dpcls *cls, const struct dpcls_rule *rule)
+{
+    return get_table(cls) && rule->index_generation == cls->index.generation;
+}
+
 static void
 add_to_table(struct dpcls *cls, struct dpcls_rule *rule)
 {
-    if (!get_table(cls)) {
-        ovsrcu_set(&cls->index.table, tcls_table_create(false));
-    }
     rule->indexed = tcls_table_insert(get_table(cls), &rule->mask->mf,
                                       &rule->flow.mf, 0, rule);
+    rule->index_generation = cls->index.generation;
+    cls->index.n_indexed++;
 }
 
-/* Under "auto" the table records the rules from the start but has no index
- * until there are many masks, so that no PMD thread ever has to fill it. */
+static bool
+wants_index(const struct dpcls *cls)
+{
+    const struct dpcls_index *index = &cls->index;
+
+    return (index->choice == &tcls_auto
+            ? tcls_auto_wants_index(false, index->n_rules,
+                                    cmap_count(&cls->subtables_map), false)
+            : index->choice != &tcls_tss && index->n_rules);
+}
+
 static void
 start_if_due(struct dpcls *cls)
 {
     struct dpcls_index *index = &cls->index;
-    size_t n_masks = cmap_count(&cls->subtables_map);
 
-    if (!index->started
-        && (index->choice != &tcls_auto
-            || tcls_auto_wants_index(false, index->n_rules, n_masks, false))) {
+    if (!index->started && index->n_indexed == index->n_rules
+        && wants_index(cls)) {
         index->started = true;
         tcls_table_set_engine(get_table(cls), index->choice);
+    }
+}
+
+/* Adds a slice of the rules that the table lacks.  Returns true if there are
+ * more.  Updates between two calls can move a rule past the cursor, which then
+ * goes round again. */
+bool
+dpcls_index_fill(struct dpcls *cls)
+{
+    struct dpcls_index *index = &cls->index;
+
+    if (!get_table(cls)) {
+        return false;
+    }
+    for (size_t i = 0; i < FILL_SLICE && index->n_indexed < index->n_rules;
+         i++) {
+        struct cmap_position next = index->fill_subtable;
+        struct cmap_node *node;
+
+        node = cmap_next_position(&cls->subtables_map, &next);
+        if (node) {
+            node = cmap_next_position(
+                &CONTAINER_OF(node, struct dpcls_subtable, cmap_node)->rules,
+                &index->fill_position);
+        }
+        if (!node) {
+            index->fill_subtable = next;
+        } else {
+            struct dpcls_rule *rule = CONTAINER_OF(node, struct dpcls_rule,
+                                                   cmap_node);
+
+            if (!is_indexed(cls, rule)) {
+                add_to_table(cls, rule);
+            }
+        }
+    }
+    start_if_due(cls);
+    return index->n_indexed < index->n_rules;
+}
+
+/* Under "auto", a dpcls with few masks has a table without an index once it
+ * has more rules than are quick to add, so that no PMD thread ever has to. */
+static void
+create_table_if_due(struct dpcls *cls)
+{
+    struct dpcls_index *index = &cls->index;
+
+    if (!get_table(cls) && index->choice != &tcls_tss
+        && (wants_index(cls) || index->n_rules >= MAX_UNRECORDED_RULES)) {
+        index->generation = MAX(index->generation + 1, 1);
+        index->n_indexed = 0;
+        memset(&index->fill_subtable, 0, sizeof index->fill_subtable);
+        memset(&index->fill_position, 0, sizeof index->fill_position);
+        ovsrcu_set(&index->table, tcls_table_create(false));
+        dpcls_index_fill(cls);
     }
 }
 
 static void
 follow_fallback(struct dpcls *cls)
 {
-    if (!tcls_table_is_ready(get_table(cls))) {
+    if (get_table(cls) && !tcls_table_is_ready(get_table(cls))) {
         list_all_subtables(cls);
     }
 }
@@ -168,7 +241,8 @@ dpcls_index_init(struct dpcls *cls)
     atomic_init(&index->has_unlisted, false);
     reset_counters(cls);
     index->choice = dpcls_index_get_default();
-    index->n_rules = 0;
+    index->n_rules = index->n_indexed = 0;
+    index->generation = 0;
     index->started = false;
 }
 
@@ -183,10 +257,13 @@ void
 dpcls_index_insert(struct dpcls *cls, struct dpcls_rule *rule)
 {
     cls->index.n_rules++;
-    if (cls->index.choice != &tcls_tss) {
+    rule->index_generation = 0;
+    if (get_table(cls)) {
         add_to_table(cls, rule);
         start_if_due(cls);
         follow_fallback(cls);
+    } else {
+        create_table_if_due(cls);
     }
 }
 
@@ -195,24 +272,24 @@ void
 dpcls_index_remove(struct dpcls *cls, struct dpcls_rule *rule)
 {
     cls->index.n_rules--;
-    if (get_table(cls)) {
+    if (is_indexed(cls, rule)) {
         tcls_table_remove(get_table(cls), rule->indexed);
-        if (cls->index.n_rules) {
-            follow_fallback(cls);
-        } else {
-            drop_table(cls);
-        }
+        cls->index.n_indexed--;
+    }
+    if (cls->index.n_rules) {
+        follow_fallback(cls);
+    } else {
+        drop_table(cls);
     }
 }
 
 /* Changes the engine of 'cls'.  Lookups go on meanwhile, and in a large dpcls
- * use the old engine until the new index has been built. */
+ * use the old engine until the new index has been built.  That begins once
+ * dpcls_index_fill() has returned false. */
 void
 dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
 {
     struct dpcls_index *index = &cls->index;
-    struct dpcls_subtable *subtable;
-    struct dpcls_rule *rule;
 
     if (engine == index->choice) {
         return;
@@ -221,22 +298,12 @@ dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
     index->started = false;
     reset_counters(cls);
 
-    if (engine == &tcls_tss
-        || (engine == &tcls_auto
-            && !tcls_auto_wants_index(false, index->n_rules,
-                                      cmap_count(&cls->subtables_map),
-                                      false))) {
+    if (!wants_index(cls)) {
         drop_table(cls);
     }
-    if (engine != &tcls_tss && index->n_rules) {
-        if (!get_table(cls)) {
-            CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
-                CMAP_FOR_EACH (rule, cmap_node, &subtable->rules) {
-                    add_to_table(cls, rule);
-                }
-            }
-        }
-        start_if_due(cls);
+    create_table_if_due(cls);
+    while (dpcls_index_fill(cls) && !tcls_rebuilder_is_running()) {
+        continue;
     }
 }
 
@@ -244,6 +311,9 @@ dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
 void
 dpcls_index_settle(struct dpcls *cls)
 {
+    while (dpcls_index_fill(cls)) {
+        continue;
+    }
     if (get_table(cls)) {
         tcls_table_settle(get_table(cls));
         follow_fallback(cls);
@@ -311,6 +381,53 @@ prefetch_flow(const struct dpcls_rule *rule)
     OVS_PREFETCH((void *) (flow + offsetof(struct dp_netdev_flow, stats)));
 }
 
+/* Probes each subtable, listed or not.  Returns the probes. */
+static unsigned int
+lookup_in_all_subtables(const struct dpcls *cls,
+                        const struct netdev_flow_key *keys[],
+                        struct dpcls_rule **rules, size_t cnt,
+                        uint32_t *misses)
+{
+    struct dpcls_subtable *subtable;
+    unsigned int n_probes = 0;
+
+    memset(rules, 0, cnt * sizeof *rules);
+    *misses = tcls_batch_map(cnt);
+    CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+        if (!*misses) {
+            break;
+        }
+        n_probes += count_1bits(*misses);
+        *misses &= ~subtable->lookup_func(subtable, *misses, keys, rules);
+    }
+    return n_probes;
+}
+
+/* Returns the number of misses, and stores the cost in '*n_probes'. */
+static size_t
+lookup_in_table(const struct dpcls *cls, const struct tcls_table *table,
+                const struct netdev_flow_key *keys[],
+                struct dpcls_rule **rules, size_t cnt, unsigned int *n_probes)
+{
+    const struct miniflow *flows[TCLS_MAX_BATCH];
+    void *owners[TCLS_MAX_BATCH];
+    uint32_t misses;
+
+    flows[0] = NULL;            /* GCC does not know that 'cnt' is nonzero. */
+    for (size_t i = 0; i < cnt; i++) {
+        flows[i] = &keys[i]->mf;
+    }
+    if (tcls_table_try_lookup(table, flows, cnt, owners, &misses, n_probes)) {
+        for (size_t i = 0; i < cnt; i++) {
+            rules[i] = owners[i];
+            prefetch_flow(rules[i]);
+        }
+    } else {
+        *n_probes = lookup_in_all_subtables(cls, keys, rules, cnt, &misses);
+    }
+    return count_1bits(misses);
+}
+
 /* For each of the 'cnt' 'keys', stores some rule that matches it, or NULL, in
  * 'rules'.  Returns true if every key has one.  If 'num_lookups_p' is nonnull,
  * stores there the number of tables or nodes probed for the keys that do. */
@@ -324,18 +441,7 @@ dpcls_lookup(struct dpcls *cls, const struct netdev_flow_key *keys[],
     int hit_probes;
 
     if (table) {
-        const struct miniflow *flows[TCLS_MAX_BATCH];
-        void *owners[TCLS_MAX_BATCH];
-
-        for (size_t i = 0; i < cnt; i++) {
-            flows[i] = &keys[i]->mf;
-        }
-        n_misses = count_1bits(tcls_table_lookup(table, flows, cnt, owners,
-                                                 &n_probes));
-        for (size_t i = 0; i < cnt; i++) {
-            rules[i] = owners[i];
-            prefetch_flow(rules[i]);
-        }
+        n_misses = lookup_in_table(cls, table, keys, rules, cnt, &n_probes);
         hit_probes = (int) (n_misses ? n_probes * (cnt - n_misses) / cnt
                             : n_probes);
     } else {

@@ -1,13 +1,16 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "classifier-index.h"
+#include "openflow/classifier-index.h"
 
 #include "classifier.h"
-#include "classifier-audit.h"
+#include "openflow/classifier-audit.h"
 #include "classifier-private.h"
+#include "openvswitch/ofpbuf.h"
 #include "ovs-thread.h"
+#include "seq.h"
 #include "tuplecls/auto.h"
+#include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/table.h"
 
@@ -37,12 +40,38 @@ get_table(const struct classifier *cls)
     return ovsrcu_get(struct tcls_table *, &cls->index.table);
 }
 
+static bool
+is_filling(const struct classifier *cls)
+{
+    bool filling;
+
+    atomic_read_explicit(&CONST_CAST(struct classifier *, cls)->index.filling,
+                         &filling, memory_order_acquire);
+    return filling;
+}
+
+/* Changes when any classifier gets a table.  Thread-safe. */
+struct seq *
+classifier_index_seq(void)
+{
+    static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
+    static struct seq *seq;
+
+    if (ovsthread_once_start(&once)) {
+        seq = seq_create();
+        ovsthread_once_done(&once);
+    }
+    return seq;
+}
+
 static void
 drop_table(struct classifier *cls)
 {
     struct tcls_table *table = get_table(cls);
 
     ovsrcu_set(&cls->index.table, NULL);
+    atomic_store(&cls->index.filling, false);
+    cls->index.promoted = false;
     tcls_table_destroy(table);
 }
 
@@ -51,55 +80,111 @@ wants_table(const struct classifier *cls, bool has_table)
 {
     size_t n_masks = cmap_count(&cls->subtables_map);
 
-    return (cls->index.choice == &tcls_auto
+    return (cls->index.choice == &tcls_auto && !cls->index.promoted
             ? tcls_auto_wants_index(true, cls->n_rules, n_masks, has_table)
             : cls->index.choice != &tcls_tss && n_masks);
 }
 
+static bool
+is_indexed(const struct classifier *cls, const struct cls_match *head)
+{
+    return get_table(cls) && head->index_generation == cls->index.generation;
+}
+
 static void
-add_head(struct tcls_table *table, const struct cls_subtable *subtable,
+add_head(struct classifier *cls, const struct cls_subtable *subtable,
          struct cls_match *head)
 {
-    head->indexed = tcls_table_insert(table, &subtable->mask.masks,
-                                      &head->flow, head->priority, head);
+    bool is_clause = ovsrcu_get_protected(struct cls_conjunction_set *,
+                                          &head->conj_set);
+
+    head->indexed = (is_clause ? tcls_table_insert_clause : tcls_table_insert)(
+        get_table(cls), &subtable->mask.masks, &head->flow, head->priority,
+        head);
+    head->index_generation = cls->index.generation;
+    cls->index.n_indexed++;
 }
 
-static void
-add_subtable(struct tcls_table *table, const struct cls_subtable *subtable)
+/* Adds the lists of 'subtable' from '*position' on, as far as '*budget'
+ * lasts.  Returns true if it got to the end. */
+static bool
+fill_from(struct classifier *cls, const struct cls_subtable *subtable,
+          struct cmap_position *position, size_t *budget)
 {
-    struct cls_match *head;
+    for (; *budget; --*budget) {
+        struct cmap_node *node = cmap_next_position(&subtable->rules,
+                                                    position);
+        struct cls_match *head;
 
-    CMAP_FOR_EACH (head, cmap_node, &subtable->rules) {
-        add_head(table, subtable, head);
+        if (!node) {
+            return true;
+        }
+        head = CONTAINER_OF(node, struct cls_match, cmap_node);
+        if (!is_indexed(cls, head)) {
+            add_head(cls, subtable, head);
+        }
     }
+    return false;
 }
 
-/* Indexes all of 'cls'.  'newest', if nonnull, is a subtable that may not be
- * in the vector yet.
+/* Looks at up to 'budget' lists, and adds those that the table lacks.  Updates
+ * between two calls can move a list past the cursor, which then goes round
+ * again.
  *
  * Of two overlapping rules with one priority, stock takes the one whose
  * subtable is first in the vector, and the table the one whose mask it got
  * first.  Going in that order keeps the winners. */
 static void
-create_table(struct classifier *cls, const struct cls_subtable *newest)
+fill(struct classifier *cls, size_t budget)
 {
     const struct pvector_impl *subtables = cls->subtables.temp;
-    struct tcls_table *table = tcls_table_create(true);
+    struct classifier_index *index = &cls->index;
 
+    tcls_check_long_work("filling", MIN(budget, index->n_lists));
     if (!subtables) {
         subtables = ovsrcu_get(struct pvector_impl *, &cls->subtables.impl);
     }
-    for (size_t i = 0; i < subtables->size; i++) {
-        add_subtable(table, subtables->vector[i].ptr);
-        if (subtables->vector[i].ptr == newest) {
-            newest = NULL;
-        }
+    while (budget && index->n_indexed < index->n_lists) {
+        index->fill_subtable %= subtables->size;
+        index->fill_subtable += fill_from(
+            cls, subtables->vector[index->fill_subtable].ptr,
+            &index->fill_position, &budget);
     }
-    if (newest) {
-        add_subtable(table, newest);
+    if (index->n_indexed == index->n_lists) {
+        tcls_table_set_engine(get_table(cls), index->choice);
+        atomic_store(&index->filling, false);
     }
-    tcls_table_set_engine(table, cls->index.choice);
-    ovsrcu_set(&cls->index.table, table);
+}
+
+/* Gives 'cls' a table.  'subtable', if nonnull, has just got the list at
+ * 'head'. */
+static void
+create_table(struct classifier *cls, const struct cls_subtable *subtable,
+             struct cls_match *head)
+{
+    struct classifier_index *index = &cls->index;
+    bool is_listed;
+
+    index->generation = MAX(index->generation + 1, 1);
+    index->n_indexed = index->fill_subtable = 0;
+    memset(&index->fill_position, 0, sizeof index->fill_position);
+    atomic_store(&index->filling, true);
+    ovsrcu_set(&index->table, tcls_table_create(true));
+    if (index->promoted) {
+        tcls_table_insist(get_table(cls));
+    }
+
+    /* A new subtable is not in the vector yet, and would be last there. */
+    is_listed = !subtable || cmap_count(&subtable->rules) > 1;
+    index->n_lists -= !is_listed;
+    if (index->n_lists <= TCLS_SHORT_WORK || !tcls_rebuilder_is_running()) {
+        fill(cls, SIZE_MAX);
+    }
+    if (!is_listed) {
+        index->n_lists++;
+        add_head(cls, subtable, head);
+    }
+    seq_change(classifier_index_seq());
 }
 
 void
@@ -107,7 +192,9 @@ classifier_index_init(struct classifier *cls)
 {
     const struct tcls_engine *forced = classifier_index_forced_engine();
 
+    memset(&cls->index, 0, sizeof cls->index);
     ovsrcu_init(&cls->index.table, NULL);
+    atomic_init(&cls->index.filling, false);
     cls->index.choice = forced ? forced : &tcls_tss;
 }
 
@@ -124,26 +211,67 @@ classifier_index_update(struct classifier *cls,
                         const struct cls_subtable *subtable,
                         struct cls_match *old_head, struct cls_match *new_head)
 {
+    bool was_indexed = old_head && is_indexed(cls, old_head);
     struct tcls_table *table = get_table(cls);
+
+    cls->index.n_lists += !old_head - !new_head;
+    if (new_head) {
+        new_head->index_generation = was_indexed ? cls->index.generation : 0;
+    }
 
     if (!table) {
         if (new_head && wants_table(cls, false)) {
-            create_table(cls, subtable);
+            create_table(cls, old_head ? NULL : subtable, new_head);
         }
-    } else if (!old_head) {
-        if (!cls->publish) {
-            tcls_table_defer(table);
+    } else if (!new_head) {
+        if (was_indexed) {
+            tcls_table_remove(table, old_head->indexed);
+            cls->index.n_indexed--;
         }
-        add_head(table, subtable, new_head);
-    } else if (new_head) {
-        new_head->indexed = tcls_table_replace(table, old_head->indexed,
-                                               new_head->priority, new_head);
-    } else {
-        tcls_table_remove(table, old_head->indexed);
         if (cls->n_rules == 1 || !wants_table(cls, true)) {
             drop_table(cls);
         }
+    } else if (was_indexed) {
+        new_head->indexed = tcls_table_replace(table, old_head->indexed,
+                                               new_head->priority, new_head);
+    } else {
+        if (!cls->publish) {
+            tcls_table_defer(table);
+        }
+        add_head(cls, subtable, new_head);
     }
+}
+
+/* Fills another slice of the table, if it needs that. */
+void
+classifier_index_run(struct classifier *cls)
+{
+    if (is_filling(cls)) {
+        fill(cls, TCLS_SHORT_WORK);
+    }
+}
+
+/* Thread-safe. */
+enum classifier_index_state
+classifier_index_get_state(const struct classifier *cls)
+{
+    const struct tcls_table *table = get_table(cls);
+
+    return (!table ? CLASSIFIER_INDEX_NONE
+            : tcls_table_is_ready(table) ? CLASSIFIER_INDEX_ANSWERING
+            : tcls_table_has_index(table) ? CLASSIFIER_INDEX_IDLE
+            : is_filling(cls) ? CLASSIFIER_INDEX_FILLING
+            : CLASSIFIER_INDEX_BUILDING);
+}
+
+/* Returns the table if it has all the rules, otherwise NULL.  Its owners are
+ * the heads of the lists.  Thread-safe under RCU. */
+const struct tcls_table *
+classifier_index_get_table(const struct classifier *cls)
+{
+    const struct tcls_table *table = get_table(cls);
+
+    return table && !is_filling(cls) && get_table(cls) == table ? table : NULL;
 }
 
 /* Call when 'cls' stops deferring changes. */
@@ -211,10 +339,25 @@ classifier_index_set_engine(struct classifier *cls,
         cls->index.choice = engine;
         if (!wants_table(cls, false)) {
             return_to_subtables(cls);
-        } else if (get_table(cls)) {
+        } else if (!get_table(cls)) {
+            create_table(cls, NULL, NULL);
+        } else if (!is_filling(cls)) {
             tcls_table_set_engine(get_table(cls), engine);
+        }
+    }
+}
+
+/* Makes "auto" use an index for 'cls', whatever its size and cost, until it is
+ * empty. */
+void
+classifier_index_promote(struct classifier *cls)
+{
+    if (cls->index.choice == &tcls_auto && cls->index.n_lists) {
+        cls->index.promoted = true;
+        if (get_table(cls)) {
+            tcls_table_insist(get_table(cls));
         } else {
-            create_table(cls, NULL);
+            create_table(cls, NULL, NULL);
         }
     }
 }
@@ -223,6 +366,9 @@ classifier_index_set_engine(struct classifier *cls,
 void
 classifier_index_settle(struct classifier *cls)
 {
+    while (is_filling(cls)) {
+        classifier_index_run(cls);
+    }
     if (get_table(cls)) {
         tcls_table_settle(get_table(cls));
     }
@@ -239,41 +385,9 @@ struct lookup {
     bool allow_conjunctive_matches;
 
     const struct cls_match *hard;
-    const struct tcls_rule *hard_rule;
-
-    struct clause *clauses;     /* Best first, each once. */
-    size_t n_clauses, allocated_clauses;
+    struct ofpbuf clauses;      /* In any order, perhaps more than once. */
     struct clause stub[16];
 };
-
-static void
-add_clause(struct lookup *lookup, tcls_rank rank,
-           struct cls_conjunction_set *set)
-{
-    struct clause *clauses = lookup->clauses;
-    size_t n = lookup->n_clauses;
-    size_t pos = 0;
-
-    while (pos < n && clauses[pos].rank > rank) {
-        pos++;
-    }
-    if (pos < n && clauses[pos].rank == rank) {
-        return;
-    }
-
-    if (n == lookup->allocated_clauses) {
-        lookup->allocated_clauses *= 2;
-        lookup->clauses = xmalloc(2 * n * sizeof *clauses);
-        memcpy(lookup->clauses, clauses, n * sizeof *clauses);
-        if (clauses != lookup->stub) {
-            free(clauses);
-        }
-        clauses = lookup->clauses;
-    }
-    memmove(&clauses[pos + 1], &clauses[pos], (n - pos) * sizeof *clauses);
-    clauses[pos] = (struct clause) { rank, set };
-    lookup->n_clauses++;
-}
 
 /* Like stock, considers only the best visible rule of each list. */
 static void
@@ -286,11 +400,11 @@ visit_list(struct tcls_search *search, const struct tcls_rule *rule)
 
     if (!rule) {
         lookup->hard = NULL;
-        lookup->n_clauses = 0;
+        ofpbuf_clear(&lookup->clauses);
         return;
     }
 
-    match = rule->owner;
+    match = tcls_rule_owner(rule);
     while (!cls_match_visible_in_version(match, lookup->version)) {
         match = cls_match_next(match);
         if (!match) {
@@ -303,45 +417,61 @@ visit_list(struct tcls_search *search, const struct tcls_rule *rule)
     if (rank > search->floor && !set) {
         search->floor = rank;
         lookup->hard = match;
-        lookup->hard_rule = rule;
     } else if (rank > search->floor && lookup->allow_conjunctive_matches) {
-        add_clause(lookup, rank, set);
+        struct clause clause = { rank, set };
+
+        ofpbuf_put(&lookup->clauses, &clause, sizeof clause);
     }
 }
 
-static void
+/* Returns false if 'table' cannot answer.  Either way, the caller must
+ * uninitialize 'lookup->clauses'. */
+static bool
 lookup_run(struct lookup *lookup, const struct tcls_table *table,
            ovs_version_t version, const struct flow *flow,
            struct flow_wildcards *wc, bool allow_conjunctive_matches)
 {
     lookup->up.visit = visit_list;
+    lookup->up.n_probes = 0;
     lookup->version = version;
     lookup->allow_conjunctive_matches = allow_conjunctive_matches;
-    lookup->clauses = lookup->stub;
-    lookup->allocated_clauses = ARRAY_SIZE(lookup->stub);
-    tcls_table_search(table, flow, &lookup->up, wc);
+    ofpbuf_use_stub(&lookup->clauses, lookup->stub, sizeof lookup->stub);
+    return tcls_table_search(table, flow, &lookup->up, wc);
 }
 
+static int
+compare_clauses(const void *a_, const void *b_)
+{
+    const struct clause *a = a_;
+    const struct clause *b = b_;
+
+    return a->rank > b->rank ? -1 : a->rank < b->rank;
+}
+
+/* The order keeps the choice among equal conjunctions the same for every
+ * engine. */
 static void
 take_clauses(struct lookup *lookup, struct classifier_index_matches *matches)
 {
     int hard_priority = lookup->hard ? lookup->hard->priority : INT_MIN;
-    size_t n = 0;
+    struct clause *clauses = lookup->clauses.data;
+    size_t n = lookup->clauses.size / sizeof *clauses;
 
-    if (lookup->n_clauses > matches->allocated_soft) {
-        matches->soft = xmalloc(lookup->n_clauses * sizeof *matches->soft);
+    if (n > 1) {
+        qsort(clauses, n, sizeof *clauses, compare_clauses);
     }
-    while (n < lookup->n_clauses
-           && tcls_rank_priority(lookup->clauses[n].rank) > hard_priority) {
-        matches->soft[n] = lookup->clauses[n].set;
-        n++;
+    if (n > matches->allocated_soft) {
+        matches->soft = xmalloc(n * sizeof *matches->soft);
     }
-    matches->n_soft = n;
-    matches->soft_priority = (n ? tcls_rank_priority(lookup->clauses[0].rank)
-                              : INT_MIN);
-    if (lookup->clauses != lookup->stub) {
-        free(lookup->clauses);
+    matches->n_soft = 0;
+    for (size_t i = 0;
+         i < n && tcls_rank_priority(clauses[i].rank) > hard_priority; i++) {
+        if (!i || clauses[i].rank != clauses[i - 1].rank) {
+            matches->soft[matches->n_soft++] = clauses[i].set;
+        }
     }
+    matches->soft_priority = (matches->n_soft
+                              ? tcls_rank_priority(clauses[0].rank) : INT_MIN);
 }
 
 /* Returns false if the caller has to search the subtables.  Otherwise, fills
@@ -355,21 +485,23 @@ classifier_index_lookup(const struct classifier *cls, ovs_version_t version,
 {
     const struct tcls_table *table = get_table(cls);
     struct lookup lookup;
+    bool answered;
 
     if (!table || !tcls_table_is_ready(table)) {
         return false;
     }
 
-    lookup_run(&lookup, table, version, flow, wc, allow_conjunctive_matches);
-    if (wc && lookup.hard) {
-        tcls_table_unwildcard_rule(table, lookup.hard_rule, wc);
+    answered = lookup_run(&lookup, table, version, flow, wc,
+                          allow_conjunctive_matches);
+    if (answered) {
+        if (wc && OVS_UNLIKELY(classifier_audit_is_enabled())) {
+            ovs_assert(!classifier_audit(cls, version, flow, wc, lookup.hard));
+        }
+        matches->hard = lookup.hard;
+        take_clauses(&lookup, matches);
     }
-    if (wc && OVS_UNLIKELY(classifier_audit_is_enabled())) {
-        ovs_assert(!classifier_audit(cls, version, flow, wc, lookup.hard));
-    }
-    matches->hard = lookup.hard;
-    take_clauses(&lookup, matches);
-    return true;
+    ofpbuf_uninit(&lookup.clauses);
+    return answered;
 }
 
 /* Returns the number of subtables that stock may probe to find 'head'. */
@@ -396,6 +528,7 @@ count_probes(const struct tcls_table *table, const struct cls_match *head)
 
     miniflow_expand(&head->flow, &flow);
     lookup_run(&lookup, table, head->versions.add_version, &flow, NULL, false);
+    ofpbuf_uninit(&lookup.clauses);
     return lookup.up.n_probes;
 }
 
@@ -404,18 +537,20 @@ count_probes(const struct tcls_table *table, const struct cls_match *head)
 static double
 estimate_probes(const struct classifier *cls, const struct tcls_table *table)
 {
-    size_t stride = cls->n_rules / MAX_PROBE_SAMPLES + 1;
+    size_t stride = cls->index.n_lists / MAX_PROBE_SAMPLES + 1;
     size_t n_seen = 0, n_samples = 0, n_probes = 0;
     const struct cls_subtable *subtable;
     const struct cls_match *head;
 
     CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+        n_seen += cmap_count(&subtable->rules);
         CMAP_FOR_EACH (head, cmap_node, &subtable->rules) {
-            if (!(n_seen++ % stride)) {
-                n_probes += (table ? count_probes(table, head)
-                             : count_subtables_down_to(cls, subtable, head));
-                n_samples++;
+            if (n_samples * stride >= n_seen) {
+                break;
             }
+            n_probes += (table ? count_probes(table, head)
+                         : count_subtables_down_to(cls, subtable, head));
+            n_samples++;
         }
     }
     return n_samples ? (double) n_probes / (double) n_samples : 0;

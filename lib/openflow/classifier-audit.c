@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "classifier-audit.h"
+#include "openflow/classifier-audit.h"
 
 #include <stdlib.h>
 

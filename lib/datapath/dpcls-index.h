@@ -11,6 +11,7 @@
  * Except as noted, callers must exclude other writers of the dpcls, as the
  * PMD thread's 'flow_mutex' does. */
 
+#include "cmap.h"
 #include "ovs-rcu.h"
 
 struct dpcls;
@@ -21,7 +22,7 @@ struct tcls_table_stats;
 
 /* Part of struct dpcls. */
 struct dpcls_index {
-    OVSRCU_TYPE(struct tcls_table *) table;     /* NULL if empty or "tss". */
+    OVSRCU_TYPE(struct tcls_table *) table;     /* NULL: use the subtables. */
 
     /* Stock copies and sorts its vector of subtables as masks come and go.
      * While the table answers, new subtables are left out of that vector, and
@@ -33,8 +34,10 @@ struct dpcls_index {
 
     /* For writers. */
     const struct tcls_engine *choice;
-    size_t n_rules;
+    size_t n_rules, n_indexed;
+    uint32_t generation;                /* Marks the rules in 'table'. */
     bool started;                       /* Was 'table' given an engine? */
+    struct cmap_position fill_subtable, fill_position;
 };
 
 /* Hooks for the dpcls. */
@@ -49,6 +52,7 @@ bool dpcls_index_in_use(const struct dpcls *);
 void dpcls_index_set_default(const struct tcls_engine *);
 const struct tcls_engine *dpcls_index_get_default(void);
 void dpcls_index_set_engine(struct dpcls *, const struct tcls_engine *);
+bool dpcls_index_fill(struct dpcls *);
 void dpcls_index_settle(struct dpcls *);
 void dpcls_index_get_stats(struct dpcls *, struct tcls_table_stats *);
 

@@ -9,9 +9,12 @@
  * lookups.  The table has one entry for each list of rules with the same
  * match, with the priority of the list's head.
  *
- * Except for classifier_index_lookup(), callers must exclude other writers of
- * the classifier. */
+ * A large classifier gets its table a slice at a time, from
+ * classifier_index_run().  The subtables answer meanwhile.
+ *
+ * Except as noted, callers must exclude other writers of the classifier. */
 
+#include "cmap.h"
 #include "ovs-rcu.h"
 #include "versions.h"
 
@@ -21,13 +24,23 @@ struct cls_match;
 struct cls_subtable;
 struct flow;
 struct flow_wildcards;
+struct seq;
 struct tcls_engine;
+struct tcls_table;
 struct tcls_table_stats;
 
 /* Part of struct classifier. */
 struct classifier_index {
     OVSRCU_TYPE(struct tcls_table *) table;     /* NULL: use the subtables. */
+    atomic_bool filling;        /* Does 'table' lack some lists? */
+
+    /* For writers. */
     const struct tcls_engine *choice;
+    bool promoted;
+    uint32_t generation;        /* Marks the lists that 'table' has. */
+    size_t n_lists, n_indexed;
+    size_t fill_subtable;
+    struct cmap_position fill_position;
 };
 
 /* Hooks for the classifier. */
@@ -62,7 +75,22 @@ bool classifier_index_lookup(const struct classifier *, ovs_version_t,
 const struct tcls_engine *classifier_index_forced_engine(void);
 void classifier_index_set_engine(struct classifier *,
                                  const struct tcls_engine *);
+void classifier_index_promote(struct classifier *);
+void classifier_index_run(struct classifier *);
+struct seq *classifier_index_seq(void);
 void classifier_index_settle(struct classifier *);
+
+enum classifier_index_state {
+    CLASSIFIER_INDEX_NONE,
+    CLASSIFIER_INDEX_FILLING,   /* Needs classifier_index_run(). */
+    CLASSIFIER_INDEX_BUILDING,
+    CLASSIFIER_INDEX_IDLE,      /* Built, but the subtables are faster. */
+    CLASSIFIER_INDEX_ANSWERING,
+};
+
+enum classifier_index_state classifier_index_get_state(
+    const struct classifier *);
+const struct tcls_table *classifier_index_get_table(const struct classifier *);
 void classifier_index_get_stats(const struct classifier *,
                                 struct tcls_table_stats *);
 

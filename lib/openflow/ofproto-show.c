@@ -1,92 +1,17 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "ofproto-engine.h"
+#include "openflow/ofproto-show.h"
 
-#include "dpcls-index.h"
+#include "datapath/dpcls-index.h"
 #include "ofproto/ofproto-provider.h"
+#include "openflow/bridge-state.h"
+#include "openflow/ofproto-engine.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "tuplecls/compat.h"
 #include "tuplecls/kernels.h"
-#include "tuplecls/rebuilder.h"
-#include "tuplecls/registry.h"
 #include "tuplecls/stats.h"
-
-#define SETTING_KEY "classifier-engine"
-
-/* From the Open_vSwitch table. */
-static struct tcls_setting global_setting;
-
-static const struct tcls_engine *
-global_choice(void)
-{
-    const struct tcls_engine *forced = classifier_index_forced_engine();
-
-    return (global_setting.engine ? global_setting.engine
-            : forced ? forced
-            : &tcls_auto);
-}
-
-static const struct tcls_engine *
-bridge_choice(const struct ofproto *ofproto)
-{
-    const struct tcls_setting *setting = ofproto->engine_setting;
-
-    return setting && setting->engine ? setting->engine : global_choice();
-}
-
-/* The engines' wildcards make fewer megaflows than stock's but more masks, and
- * the kernel tries its masks one by one for every packet. */
-static bool
-auto_spares_kernel(const struct ofproto *ofproto)
-{
-    return (bridge_choice(ofproto) == &tcls_auto
-            && !strcmp(ofproto->type, "system"));
-}
-
-/* Reads the setting for all bridges.  It takes effect for each with the next
- * ofproto_engine_configure(). */
-void
-ofproto_engine_set_default(const struct smap *other_config)
-{
-    tcls_setting_update(&global_setting, other_config, SETTING_KEY, "");
-}
-
-/* Reads the bridge's own setting, and applies the outcome to its tables.  The
- * megaflows that the old engine made stay right. */
-void
-ofproto_engine_configure(struct ofproto *ofproto,
-                         const struct smap *other_config)
-{
-    char *where = xasprintf("bridge %s: ", ofproto->name);
-    const struct tcls_engine *engine;
-    struct oftable *table;
-
-    if (!ofproto->engine_setting) {
-        ofproto->engine_setting = xzalloc(sizeof *ofproto->engine_setting);
-    }
-    tcls_setting_update(ofproto->engine_setting, other_config, SETTING_KEY,
-                        where);
-    free(where);
-
-    engine = auto_spares_kernel(ofproto) ? &tcls_tss : bridge_choice(ofproto);
-    tcls_rebuilder_start();
-    ovs_mutex_lock(&ofproto_mutex);
-    OFPROTO_FOR_EACH_TABLE (table, ofproto) {
-        classifier_index_set_engine(&table->cls, engine);
-    }
-    ovs_mutex_unlock(&ofproto_mutex);
-}
-
-void
-ofproto_engine_destroy(struct ofproto *ofproto)
-{
-    if (ofproto->engine_setting) {
-        tcls_setting_destroy(ofproto->engine_setting);
-        free(ofproto->engine_setting);
-    }
-}
 
 /* Returns the table that 's' gives by number or by name, or -1. */
 static int
@@ -106,23 +31,41 @@ parse_table(const struct ofproto *ofproto, const char *s)
 }
 
 static void
+show_live(const struct table_state *state, struct ds *text,
+          struct json *object)
+{
+    struct live_table *table = table_state_live(state);
+    bool is_live = table && live_table_mode(table) != LIVE_NEVER;
+    uint64_t n_packets = table ? live_table_count_packets(table) : 0;
+    const char *reason = state->live_reason ? state->live_reason : "no index";
+
+    ds_put_format(text, "  live: %s (%s)\n  live packets: %"PRIu64"\n",
+                  is_live ? "yes" : "no", reason, n_packets);
+    json_object_put(object, "live", json_boolean_create(is_live));
+    json_object_put_string(object, "live_reason", reason);
+    json_object_put(object, "live_packets", json_integer_create(n_packets));
+}
+
+static void
 show_table(const struct ofproto *ofproto, int id, struct ds *text,
            struct json *array)
 {
+    const struct bridge_state *bridge = ofproto->tuplecls;
     struct tcls_table_stats stats;
     struct json *object;
 
     ovs_mutex_lock(&ofproto_mutex);
     classifier_index_get_stats(&ofproto->tables[id].cls, &stats);
     ovs_mutex_unlock(&ofproto_mutex);
-    if (auto_spares_kernel(ofproto)) {
-        ovs_strlcpy(stats.reason, "kernel datapath", sizeof stats.reason);
+    if (bridge->engine_reason) {
+        ovs_strlcpy(stats.reason, bridge->engine_reason, sizeof stats.reason);
     }
 
     ds_put_format(text, "table %d:\n", id);
     tcls_table_stats_format(&stats, "  ", text);
     object = tcls_table_stats_to_json(&stats);
     json_object_put(object, "table", json_integer_create(id));
+    show_live(&bridge->tables[id], text, object);
     json_array_add(array, object);
 }
 
@@ -194,14 +137,17 @@ unixctl_engines(struct unixctl_conn *conn, int argc OVS_UNUSED,
 
     tcls_kernels_init();
     put_item("dpcls-engine", dpcls_index_get_default()->name, &text, json);
-    put_item(SETTING_KEY, global_choice()->name, &text, json);
+    put_item("classifier-engine", ofproto_engine_get_default()->name, &text,
+             json);
     put_item("kernels", tcls_kernels->name, &text, json);
+    put_item("live-tables", ofproto_engine_get_default_live_mode(), &text,
+             json);
     tcls_unixctl_reply(conn, ds_cstr(&text), json);
     ds_destroy(&text);
 }
 
 void
-ofproto_engine_init(void)
+ofproto_show_init(void)
 {
     unixctl_command_register("ofproto/classifier-show", "bridge [table]", 1, 2,
                              unixctl_classifier_show, NULL);

@@ -1,0 +1,159 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "live/tally.h"
+
+#include "timeval.h"
+
+#define MIN_ENTRIES 256
+
+/* A PMD thread takes about a millisecond to clear this many.  The collector
+ * makes larger sheets. */
+#define MAX_INLINE_ENTRIES (1 << 17)
+#define GROWTH 8
+
+/* As far as live_sheet_slot() reaches. */
+#define MAX_ENTRIES (1 << 24)
+
+const struct live_flow_class *live_flow_class;
+
+static struct ovs_mutex collecting = OVS_MUTEX_INITIALIZER;
+static struct ovs_list tallies OVS_GUARDED_BY(collecting)
+    = OVS_LIST_INITIALIZER(&tallies);
+
+static struct live_sheet *
+sheet_create(size_t n_entries, struct live_sheet *older)
+{
+    struct live_sheet *sheet;
+
+    sheet = xzalloc_cacheline(sizeof *sheet
+                              + n_entries * sizeof *sheet->entries);
+    sheet->older = older;
+    sheet->mask = n_entries - 1;
+    return sheet;
+}
+
+static bool
+sheet_is_full(const struct live_sheet *sheet)
+{
+    return sheet->n > sheet->mask / 2;
+}
+
+/* Credits and frees 'sheet' and the older ones.  Returns a new sheet, with no
+ * counts, for the flows in them that 'keep_hit' or 'keep_idle' asks for and
+ * that have not been removed. */
+static struct live_sheet *
+sheet_settle(struct live_sheet *sheet, bool keep_hit, bool keep_idle)
+{
+    long long int now = time_msec();
+    struct live_sheet *new, *older;
+    size_t n = 0;
+
+    for (older = sheet; older; older = older->older) {
+        n += older->n;
+    }
+    new = sheet_create(MIN(MAX((size_t) 1 << log_2_ceil(3 * n + 1),
+                               MIN_ENTRIES), MAX_ENTRIES), NULL);
+
+    for (; sheet; sheet = older) {
+        for (size_t i = 0; sheet->n && i <= sheet->mask; i++) {
+            const struct live_entry *old = &sheet->entries[i];
+            struct live_entry *entry;
+
+            if (!old->rule) {
+                continue;
+            } else if (old->n_packets) {
+                live_flow_class->credit(
+                    old->rule, old->n_packets, old->n_bytes,
+                    now - MAX((int32_t) ((uint32_t) now - old->used), 0));
+            }
+
+            entry = live_sheet_find(new, old->rule);
+            if ((old->n_packets ? keep_hit : keep_idle) && !entry->rule
+                && !sheet_is_full(new)
+                && !live_flow_class->is_removed(old->rule)) {
+                entry->rule = old->rule;
+                entry->outcome = old->outcome;
+                new->n++;
+            } else {
+                live_flow_class->unref(old->rule);
+            }
+        }
+        older = sheet->older;
+        free_cacheline(sheet);
+    }
+    return new;
+}
+
+void
+live_tally_init(struct live_tally *tally)
+{
+    ovs_mutex_init_adaptive(&tally->mutex);
+    tally->sheet = sheet_create(MIN_ENTRIES, NULL);
+    tally->spare = sheet_create(MIN_ENTRIES, NULL);
+
+    ovs_mutex_lock(&collecting);
+    ovs_list_push_back(&tallies, &tally->node);
+    ovs_mutex_unlock(&collecting);
+}
+
+/* Credits what is left in 'tally', whose thread is done with it. */
+void
+live_tally_destroy(struct live_tally *tally)
+{
+    ovs_mutex_lock(&collecting);
+    ovs_list_remove(&tally->node);
+    ovs_mutex_unlock(&collecting);
+
+    free_cacheline(sheet_settle(tally->sheet, false, false));
+    free_cacheline(sheet_settle(tally->spare, false, false));
+    ovs_mutex_destroy(&tally->mutex);
+}
+
+/* Returns a new entry for 'rule', which the newest sheet of 'tally' lacks, or
+ * NULL if 'rule' is gone.  The caller must hold the mutex, and may use entries
+ * for as long as it does. */
+struct live_entry *
+live_tally_add(struct live_tally *tally, const struct cls_rule *rule,
+               long long int now)
+{
+    struct live_sheet *sheet = tally->sheet;
+    struct live_entry *entry;
+
+    if (!live_flow_class->try_ref(rule)) {
+        return NULL;
+    }
+    if (sheet_is_full(sheet)) {
+        size_t n_entries = MIN((sheet->mask + 1) * GROWTH, MAX_INLINE_ENTRIES);
+
+        sheet = tally->sheet = sheet_create(n_entries, sheet);
+    }
+    sheet->n++;
+    entry = live_sheet_find(sheet, rule);
+    entry->rule = rule;
+    entry->outcome = live_flow_class->get_outcome(rule, now);
+    return entry;
+}
+
+/* Credits all threads' counts to the flows, and lets go of removed flows. */
+void
+live_tallies_collect(void)
+{
+    struct live_tally *tally;
+
+    ovs_mutex_lock(&collecting);
+    LIST_FOR_EACH (tally, node, &tallies) {
+        struct live_sheet *fresh = tally->spare, *counted;
+
+        if (fresh->n) {
+            fresh = sheet_settle(fresh, true, true);
+        }
+        ovs_mutex_lock(&tally->mutex);
+        counted = tally->sheet;
+        tally->sheet = fresh;
+        ovs_mutex_unlock(&tally->mutex);
+        tally->spare = (counted->n || counted->mask >= MIN_ENTRIES
+                        ? sheet_settle(counted, true, false) : counted);
+    }
+    ovs_mutex_unlock(&collecting);
+}
