@@ -10,7 +10,7 @@ stock_tree = _build/stock
 helpers = $(srcdir)/utilities/build
 run_python = PYTHONDONTWRITEBYTECODE=yes $(PYTHON3)
 overlay = $(run_python) $(helpers)/overlay.py
-series_dir = $(srcdir)/patches/$(OVS_SERIES)
+series_dir = $(srcdir)/patches
 
 # Open vSwitch's own documentation and Python code are not ours to check.
 ovs_configure_flags = \

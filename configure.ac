@@ -35,14 +35,12 @@ or use --with-ovs-source])])
 AC_SUBST([OVS_SOURCE])
 
 AC_MSG_CHECKING([for the Open vSwitch version])
-OVS_VERSION=$("$PYTHON3" "$srcdir/utilities/build/overlay.py" version \
-              "$OVS_SOURCE") || AC_MSG_ERROR([unusable Open vSwitch source])
+found=$("$PYTHON3" -B "$srcdir/utilities/build/overlay.py" version \
+        "$OVS_SOURCE") || AC_MSG_ERROR([unusable Open vSwitch source])
+read -r OVS_VERSION OVS_SERIES wanted <<EOF
+$found
+EOF
 AC_MSG_RESULT([$OVS_VERSION])
-OVS_SERIES=${OVS_VERSION%.*}
-AS_IF([test ! -f "$srcdir/patches/$OVS_SERIES/series"],
-      [supported=$(cd "$srcdir/patches" && echo *)
-       AC_MSG_ERROR([Open vSwitch $OVS_VERSION is not supported \
-(supported: $supported)])])
 AC_SUBST([OVS_VERSION])
 AC_SUBST([OVS_SERIES])
 
@@ -60,8 +58,6 @@ AS_IF([test "$with_dpdk" != no],
          AC_MSG_ERROR([DPDK not found; install libdpdk-dev or use \
 --without-dpdk])
        AC_MSG_RESULT([$found])
-       AS_CASE([$OVS_SERIES], [3.1], [wanted=22.11], [3.5], [wanted=24.11],
-               [wanted=])
        AS_CASE([$found], ["$wanted"*], [],
                [AC_MSG_ERROR([Open vSwitch $OVS_SERIES needs DPDK $wanted, \
 not $found; install it or use --without-dpdk])])])

@@ -3,8 +3,7 @@
 #include <config.h>
 #include "datapath/dpcls-index.h"
 
-#include "dpif-netdev-private-dpcls.h"
-#include "dpif-netdev-private-flow.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "tuplecls/auto.h"
 #include "tuplecls/rebuilder.h"
 #include "tuplecls/registry.h"

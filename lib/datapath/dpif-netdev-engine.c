@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 #include "dpif-netdev.h"
-#include "dpif-netdev-private-thread.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "datapath/emc-bypass.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"

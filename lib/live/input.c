@@ -8,7 +8,7 @@
 #include "coverage.h"
 #include "dp-packet.h"
 #include "dpif-netdev.h"
-#include "dpif-netdev-private-thread.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "fat-rwlock.h"
 #include "live/action.h"
 #include "live/budget.h"

@@ -5,7 +5,7 @@
 
 #include "classifier.h"
 #include "dp-packet.h"
-#include "dpif-netdev-private-flow.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "live/action.h"
 #include "openflow/classifier-batch.h"
 

@@ -8,7 +8,7 @@
  * packet on its flows only if it arrives.  So a packet that does not can still
  * be handled the ordinary way. */
 
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "live/path.h"
 #include "live/tally.h"
 

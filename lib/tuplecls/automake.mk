@@ -3,6 +3,7 @@
 lib_libopenvswitch_la_SOURCES += \
 	lib/datapath/dpcls-index.c \
 	lib/datapath/dpcls-index.h \
+	lib/datapath/dpif-netdev-compat.h \
 	lib/datapath/dpif-netdev-engine.c \
 	lib/datapath/dpif-netdev-engine.h \
 	lib/datapath/emc-bypass.c \
@@ -137,3 +138,15 @@ ofproto_libofproto_la_SOURCES += \
 MAN_FRAGMENTS += \
 	lib/datapath/dpif-netdev-unixctl.man \
 	lib/openflow/ofproto-unixctl.man
+
+BUILT_SOURCES += lib/tuplecls/ovs-features.h
+CLEANFILES += lib/tuplecls/ovs-features.h
+lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
+	@$(MKDIR_P) lib/tuplecls
+	$(AM_V_GEN)(cd $(srcdir)/lib; \
+	 have () { ! grep -q "$$2" $$3 || echo "#define TCLS_HAVE_$$1 1"; }; \
+	 have BAD_CSUM bad_csum flow.h; \
+	 have CONJ_FLOWS conj_flows classifier.h; \
+	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
+	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp
+	@cmp -s $@.tmp $@ && rm $@.tmp || mv $@.tmp $@

@@ -3,17 +3,14 @@
 #ifndef TUPLECLS_COMPAT_H
 #define TUPLECLS_COMPAT_H 1
 
-/* What differs between the releases of Open vSwitch. */
+/* What differs between the releases of Open vSwitch.  automake.mk finds out
+ * from the source, since distributions backport changes. */
 
 #include "classifier.h"
 #include "flow.h"
 #include "openvswitch/json.h"
+#include "tuplecls/ovs-features.h"
 #include "unixctl.h"
-
-/* 100 * major + minor.  The first patch of each later series defines it. */
-#ifndef TCLS_OVS_RELEASE
-#define TCLS_OVS_RELEASE 301
-#endif
 
 /* Replies with 'text', or with 'json' if the client asked for that.  Takes
  * ownership of 'json'. */
@@ -21,7 +18,7 @@ static inline void
 tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
                    struct json *json)
 {
-#if TCLS_OVS_RELEASE >= 305
+#ifdef TCLS_HAVE_JSON_REPLIES
     if (unixctl_command_get_output_format(conn) == UNIXCTL_OUTPUT_FMT_JSON) {
         unixctl_command_reply_json(conn, json);
         return;
@@ -33,7 +30,7 @@ tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
 
 /* classifier_lookup() has gained a last parameter, 'conj_flows'.  This expands
  * to a comma and 'X' where it has, and otherwise to nothing. */
-#if TCLS_OVS_RELEASE >= 305
+#ifdef TCLS_HAVE_CONJ_FLOWS
 #define TCLS_CONJ_FLOWS(X) , X
 #else
 #define TCLS_CONJ_FLOWS(X)
@@ -49,7 +46,7 @@ tcls_classifier_lookup(const struct classifier *cls, ovs_version_t version,
 static inline void
 tcls_flow_compose(struct dp_packet *packet, const struct flow *flow)
 {
-#if TCLS_OVS_RELEASE >= 305
+#ifdef TCLS_HAVE_BAD_CSUM
     flow_compose(packet, flow, NULL, 0, false);
 #else
     flow_compose(packet, flow, NULL, 0);

@@ -11,7 +11,7 @@
 
 
 #include "classifier.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "test-util.h"
 #include "tuplecls/compat.h"
 #include "tuplecls/kernels.h"

@@ -9,7 +9,7 @@
 #include "classifier.h"
 #include "classifier-private.h"
 #include "command-line.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "test-util.h"
 #include "tests/ovstest.h"
 #include "tuplecls/compat.h"

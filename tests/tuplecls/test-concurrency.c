@@ -13,7 +13,7 @@
 #include <signal.h>
 
 #include "classifier.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "ovs-thread.h"
 #include "random.h"
 #include "test-util.h"

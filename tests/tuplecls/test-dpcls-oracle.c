@@ -5,7 +5,7 @@
 #include <config.h>
 #undef NDEBUG
 
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "tests/ovstest.h"
 #include "test-util.h"
 #include "tuplecls/kernels.h"

@@ -11,7 +11,7 @@
 #include "classifier-private.h"
 #include "command-line.h"
 #include "dpif-netdev-perf.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "datapath/emc-bypass.h"
 #include "openvswitch/meta-flow.h"
 #include "smap.h"

@@ -4,7 +4,7 @@
 #undef NDEBUG
 #include "test-util.h"
 
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "random.h"
 #include "tuplecls/kernels.h"
 #include "tuplecls/rebuilder.h"

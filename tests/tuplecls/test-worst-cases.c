@@ -11,7 +11,7 @@
 #include <math.h>
 
 #include "classifier.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "hostile-rules.h"
 #include "openvswitch/meta-flow.h"
 #include "ovs-thread.h"

@@ -93,10 +93,10 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
         yield Job("tests of the build helpers",
                   [*python, "utilities/build/test_build.py"])
 
-    checkpatch = [*python, f"{tree}/utilities/checkpatch.py", "--quiet"]
-    if patches := written_in(".patch"):
-        yield Job("checkpatch on patches",
-                  [*checkpatch, "--skip-signoff-lines", *patches])
+    if written_in(".patch"):
+        yield Job("checkpatch on patches", [
+            *python, "utilities/build/series.py", "export-hooks",
+            f"{tree.parent}/source", "patches", f"{tree.parent}/hooks"])
     # Every file in the tree, whatever it is, goes into the exported series.
     overlaid = sorted(set(files) & set(overlay_files()))
     if sources := {*written_in(".py", ".mk", ".rst"), *map(str, overlaid)}:

@@ -18,6 +18,9 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from patchset import (BuildError, parse_release, patched_contents, read_table,
+                      supported, version_in)
+
 PROJECT = Path(__file__).resolve().parents[2]
 OVERLAY_DIRS = ("lib", "tests", "utilities")
 NOT_OVERLAID = Path("utilities/build")
@@ -35,10 +38,6 @@ include Makefile
 # What must exist before a single program can be made in a new tree.
 built-sources: $(BUILT_SOURCES)
 """
-
-
-class BuildError(Exception):
-    pass
 
 
 def read_stamp(path: Path) -> str:
@@ -69,11 +68,19 @@ def read_configure_ac(source: Path) -> str:
 
 
 def print_version(source: Path) -> None:
-    found = re.search(r"^AC_INIT\(\[?openvswitch\]?, *\[?(\d+\.\d+\.\d+)",
-                      read_configure_ac(source), re.M)
-    if not found:
-        raise BuildError(f"{source} holds no Open vSwitch source")
-    print(found[1])
+    """Prints the version, its release and the DPDK that it needs."""
+    version = version_in(read_configure_ac(source), source)
+    release = parse_release(version)
+    rows = {parse_release(row[0]): row
+            for row in read_table(PROJECT / "patches/releases")}
+    if version.endswith(".90") and release > max(rows):
+        print(f"warning: Open vSwitch {version} is not released yet",
+              file=sys.stderr)
+        release = max(rows)
+    if release not in rows:
+        raise BuildError(f"{source} has Open vSwitch {version}, but "
+                         + supported(PROJECT / "patches"))
+    print(version, *rows[release][:2])
 
 
 def files_below(top: Path) -> list[Path]:
@@ -153,32 +160,6 @@ def overlay_files() -> list[Path]:
              for name in files_below(PROJECT / top)]
     return [path for path in paths if NOT_OVERLAID not in path.parents
             and not re.search(r"^[.#]|~$|\.(orig|rej)$", path.name)]
-
-
-def read_series(directory: Path) -> list[Path]:
-    lines = (directory / "series").read_text().splitlines()
-    names = [line.split("#")[0].strip() for line in lines]
-    return [directory / name for name in names if name]
-
-
-def patched_contents(pristine: Path, series: Path) -> dict[str, bytes]:
-    """Returns what the series makes of each file that it touches."""
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        patches = read_series(series)
-        for touched in {path for patch in patches for path in re.findall(
-                r"^--- a/(\S+)", patch.read_text(), re.M)}:
-            if (pristine / touched).exists():
-                (scratch / touched).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(pristine / touched, scratch / touched)
-        for patch in patches:
-            if subprocess.run(["patch", "-p1", "--quiet", "--force",
-                               "--fuzz=0", "--no-backup-if-mismatch",
-                               "--reject-file=-", "-i", patch.resolve()],
-                              cwd=scratch).returncode:
-                raise BuildError(f"{patch} does not apply")
-        return {str(path): (scratch / path).read_bytes()
-                for path in files_below(scratch)}
 
 
 def update_file(path: Path, content: bytes) -> None:

@@ -14,10 +14,14 @@ import tempfile
 import textwrap
 from pathlib import Path
 
-from overlay import (PROJECT, SOURCE_STAMP, BuildError, overlay_files,
-                     read_series)
+from overlay import PROJECT, SOURCE_STAMP, overlay_files
+from patchset import (BuildError, Patch, Source, patched_contents,
+                      read_series)
 
 BASE = "upstream"
+
+# Ties a commit that is being edited to its file.
+TRAILER = "Tuplecls-patch"
 
 # The patches that add our files in an exported series.  A file goes to the
 # first whose directory holds it.
@@ -28,6 +32,9 @@ FILE_PATCHES = (
     ("lib/tuplecls", "tuplecls: Add the engine interface and shared code.",
      "The interface knows ternary rules, priorities and keys of 64-bit "
      "words, so that an algorithm is written only once."),
+    ("lib/live", "tuplecls: Add live tables.",
+     "A packet that misses the megaflows searches large OpenFlow tables in "
+     "the userspace datapath, in place of an upcall."),
     ("lib", "tuplecls: Add the adapters to the two classifiers.",
      "They hold the logic, which leaves only thin hooks for the existing "
      "files."),
@@ -44,18 +51,18 @@ class Repository:
 
     def __init__(self, path: Path, series: Path) -> None:
         self.path = path
-        self.patches = [patch.resolve() for patch in read_series(series)]
-        headers = email.message_from_string(self.patches[0].read_text())
-        name, address = email.utils.parseaddr(headers["From"])
+        self.series = series
+        self.patches = read_series(series)
+        name, address = email.utils.parseaddr(self.patches[0].header("From"))
         self.env = os.environ | {
             f"GIT_{role}_{key}": value for role in ("AUTHOR", "COMMITTER")
             for key, value in (("NAME", name), ("EMAIL", address),
-                               ("DATE", headers["Date"]))}
+                               ("DATE", self.patches[0].header("Date")))}
         self.env |= {"GIT_CONFIG_GLOBAL": os.devnull}
 
     def git(self, *args: str | Path) -> str:
         return subprocess.check_output(["git", "-C", self.path, *args],
-                                       env=self.env, text=True).strip()
+                                       env=self.env, text=True)
 
     def create(self, pristine: Path) -> None:
         shutil.copytree(pristine, self.path, symlinks=True,
@@ -65,35 +72,56 @@ class Repository:
         self.git("commit", "--quiet", "--message=Open vSwitch as released.")
         self.git("tag", BASE)
 
+    def commit_patches(self, pristine: Path, with_trailers: bool) -> None:
+        source = Source(pristine, self.series)
+        for patch in self.patches:
+            if not source.needs(patch):
+                continue
+            source.apply(patch)
+            for name, lines in source.changed.items():
+                (self.path / name).write_text("\n".join(lines))
+            message = patch.commit_message().rstrip()
+            if with_trailers:
+                message += (f"\n{TRAILER}: "
+                            f"{patch.path.relative_to(self.series)}")
+            self.git("commit", "--quiet", "--all", "--message", message,
+                     "--author", patch.header("From"),
+                     "--date", patch.header("Date"))
+
     def is_clean(self) -> bool:
         return not (self.git("status", "--porcelain")
                     or any((self.path / ".git").glob("rebase-*")))
 
-    def write_series(self, directory: Path, numbering: str) -> None:
-        """Replaces the series in 'directory' by the commits."""
-        with tempfile.TemporaryDirectory() as scratch:
-            self.git("format-patch", "--zero-commit", "--no-signature",
-                     numbering, "--output-directory", scratch, BASE)
-            # checkpatch.py cannot match a folded author with the sign-off.
-            patches = {path.name: re.sub(r"^(From: .*)\n( <)", r"\1\2",
-                                         path.read_text(), 1, re.M)
-                       for path in sorted(Path(scratch).iterdir())}
-        if not patches:
-            raise BuildError(f"{self.path} has no commits after {BASE}")
+    def note_saved(self) -> None:
+        self.git("config", "tuplecls.series", digest(self.series))
+        self.git("config", "tuplecls.saved",
+                 self.git("rev-parse", "HEAD").strip())
 
-        directory.mkdir(parents=True, exist_ok=True)
-        if (directory / "series").exists():
-            for old in read_series(directory):
-                old.unlink(missing_ok=True)
-        for name, text in patches.items():
-            (directory / name).write_text(text)
-        (directory / "series").write_text("".join(f"{n}\n" for n in patches))
+    def patch_for(self, commit: str) -> Patch:
+        """Returns the patch that 'commit' came from, with its message now."""
+        author, date, subject, body = self.git(
+            "show", "--no-patch", "--format=%an <%ae>%n%aD%n%s%n%b",
+            commit).split("\n", 3)
+        found = re.search(rf"^{TRAILER}: (.*)\n", body, re.M)
+        slug = "-".join(re.findall(r"\w+", subject.split(": ")[-1].lower()))
+        path = self.series / (found[1] if found else f"hooks/{slug}.patch")
+        patch = next((p for p in self.patches if p.path == path),
+                     Patch(path, "\n\n", []))
+        headers = [f"From: {author}", f"Date: {date}", f"Subject: {subject}",
+                   *patch.message.split("\n\n")[0].splitlines()[3:]]
+        body = body.replace(found[0], "") if found else body
+        patch.message = "\n".join([*headers, "", body.strip(), ""])
+        return patch
+
+    def files_in(self, commit: str) -> dict[str, list[str]]:
+        return {name: self.git("show", f"{commit}:{name}").split("\n")
+                for name in self.git("diff", "--name-only", f"{commit}^",
+                                     commit).split()}
 
 
 def digest(series: Path) -> str:
-    contents = [series.name.encode(),
-                *(patch.read_bytes() for patch in read_series(series))]
-    return hashlib.sha256(b"".join(contents)).hexdigest()
+    return hashlib.sha256("".join(
+        patch.text() for patch in read_series(series)).encode()).hexdigest()
 
 
 def edit(pristine: Path, series: Path, path: Path) -> None:
@@ -105,16 +133,10 @@ def edit(pristine: Path, series: Path, path: Path) -> None:
                              "run \"make refresh-patches\" or remove it")
         shutil.rmtree(path)
 
+    patched_contents(pristine, series)
     repository.create(pristine)
-    repository.git("config", "tuplecls.series", digest(series))
-    try:
-        repository.git("am", "--quiet", "--reject", *repository.patches)
-    except subprocess.CalledProcessError:
-        raise BuildError(f"a patch does not apply; in {path}, make the "
-                         "changes in the .rej files, delete those, and run "
-                         "\"git add -u; git am --continue\"")
-    repository.git("config", "tuplecls.saved",
-                   repository.git("rev-parse", "HEAD"))
+    repository.commit_patches(pristine, with_trailers=True)
+    repository.note_saved()
     print(f"Commit or rebase in {path}, then run \"make refresh-patches\".")
 
 
@@ -125,44 +147,92 @@ def refresh(pristine: Path, series: Path, path: Path) -> None:
     if not repository.is_clean():
         raise BuildError(f"{path} has uncommitted changes, or is in the "
                          "middle of \"git am\" or \"git rebase\"")
-    if repository.git("config", "tuplecls.series") != digest(series):
+    if repository.git("config", "tuplecls.series").strip() != digest(series):
         raise BuildError(f"{series} has changed since \"make edit-patches\", "
                          "and refreshing would undo that")
 
-    repository.write_series(series, "--no-numbered")
-    repository.git("config", "tuplecls.series", digest(series))
-    repository.git("config", "tuplecls.saved",
-                   repository.git("rev-parse", "HEAD"))
+    source = Source(pristine, series)
+    for_others = [patch for patch in repository.patches
+                  if not source.needs(patch)]
+    patches = []
+    for commit in repository.git("rev-list", "--reverse", f"{BASE}..").split():
+        patches.append(repository.patch_for(commit))
+        source.rewrite(patches[-1], repository.files_in(commit))
+    if not patches:
+        raise BuildError(f"{path} has no commits after {BASE}")
+    for patch in for_others:
+        patches.insert(repository.patches.index(patch), patch)
+
+    for patch in repository.patches:
+        patch.path.unlink()
+    for patch in patches:
+        patch.path.parent.mkdir(exist_ok=True)
+        patch.path.write_text(patch.text())
+    (series / "series").write_text("".join(
+        f"{patch.path.relative_to(series)}\n" for patch in patches))
+    repository.note_saved()
     print(f"Wrote {series}")
 
 
-def export(pristine: Path, series: Path, path: Path) -> None:
+def commit_our_files(repository: Repository) -> None:
+    remaining = set(overlay_files())
+    for directory, subject, body in FILE_PATCHES:
+        files = {f for f in remaining if f.is_relative_to(directory)}
+        remaining -= files
+        for file in files:
+            copy = repository.path / file
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(PROJECT / file, copy)
+        if files:
+            repository.git("add", "--force", *files)
+            repository.git("commit", "--quiet", "--signoff", "-m", subject,
+                           "-m", textwrap.fill(body, 72))
+
+
+def write_mails(repository: Repository, path: Path) -> list[Path]:
+    """Returns the patches, whose names end in .patch as the letter's does
+    not, so that "git am" can be given them all."""
+    shutil.rmtree(path, ignore_errors=True)
+    repository.git("format-patch", "--zero-commit", "--no-signature",
+                   "--numbered", "--cover-letter", "--output-directory",
+                   path.resolve(), BASE)
+    letter, *patches = sorted(path.iterdir())
+    subject, body = (repository.series / "cover-letter").read_text().split(
+        "\n\n", 1)
+    letter.with_suffix(".txt").write_text(
+        letter.read_text().replace("*** SUBJECT HERE ***", subject)
+        .replace("*** BLURB HERE ***\n", body))
+    letter.unlink()
+    for patch in patches:
+        # checkpatch.py cannot match a folded author with the sign-off.
+        patch.write_text(re.sub(r"^(From: .*)\n( <)", r"\1\2",
+                                patch.read_text(), count=1, flags=re.M))
+    (path / "series").write_text("".join(f"{p.name}\n" for p in patches))
+    return patches
+
+
+def export(pristine: Path, series: Path, path: Path,
+           with_our_files: bool = True) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         repository = Repository(Path(scratch, "ovs"), series)
         repository.create(pristine)
-
-        remaining = set(overlay_files())
-        for directory, subject, body in FILE_PATCHES:
-            files = {f for f in remaining if f.is_relative_to(directory)}
-            remaining -= files
-            for file in files:
-                copy = repository.path / file
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copy(PROJECT / file, copy)
-            if files:
-                repository.git("add", "--force", *files)
-                repository.git("commit", "--quiet", "--signoff", "-m", subject,
-                               "-m", textwrap.fill(body, 72))
-        repository.git("am", "--quiet", *repository.patches)
-        repository.write_series(path, "--numbered")
+        if with_our_files:
+            commit_our_files(repository)
+        repository.commit_patches(pristine, with_trailers=False)
+        patches = write_mails(repository, path)
 
     subprocess.run([sys.executable, pristine / "utilities/checkpatch.py",
-                    "--quiet", *read_series(path)], check=True)
-    print(f"Wrote {len(read_series(path))} patches to {path}")
+                    "--quiet", *patches], check=True)
+    print(f"Wrote {len(patches)} patches to {path}")
+
+
+def export_hooks(pristine: Path, series: Path, path: Path) -> None:
+    export(pristine, series, path, with_our_files=False)
 
 
 def main() -> None:
-    commands = {"edit": edit, "refresh": refresh, "export": export}
+    commands = {"edit": edit, "refresh": refresh, "export": export,
+                "export-hooks": export_hooks}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("pristine", type=Path)

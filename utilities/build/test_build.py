@@ -13,22 +13,36 @@ from pathlib import Path
 from unittest import mock
 
 import overlay
+import patchset
 import run_suite
 import series
 
 PATCH = """\
-From 0000000000000000000000000000000000000000 Mon Sep 17 00:00:00 2001
 From: Test <test@example.org>
 Date: Thu, 1 Jan 2026 00:00:00 +0000
-Subject: [PATCH] Change {0}.
+Subject: Change {0}.
+
+Why.
 
 ---
-diff --git a/{0} b/{0}
---- a/{0}
-+++ b/{0}
-@@ -1 +1 @@
++++ {0}
+@@
 -stock
 +patched
+"""
+
+TWO_FUNCTIONS = """\
+int
+one(void)
+{
+    work();
+}
+
+int
+two(void)
+{
+    work();
+}
 """
 
 SUITE = """\
@@ -66,12 +80,67 @@ class WithSource(InScratchDirectory):
         self.enterContext(mock.patch.object(overlay, "PROJECT", self.project))
         for name in ("a.c", "b.c", overlay.SOURCE_STAMP):
             write(self.pristine / name, "stock\n")
+        self.set_version("3.1.0")
+        write(self.series / "renamed", "old.c b.c\n")
+        write(self.series / "releases", "3.1 22.11\n3.5 24.11\n")
         self.patch("a.c")
+
+    def set_version(self, version: str) -> None:
+        write(self.pristine / "configure.ac",
+              f"AC_INIT(openvswitch, {version}, bugs)\n")
 
     def patch(self, *names: str) -> None:
         for name in names:
-            write(self.series / f"{name}.patch", PATCH.format(name))
-        write(self.series / "series", "".join(f"{n}.patch\n" for n in names))
+            write(self.series / f"hooks/{name}.patch", PATCH.format(name))
+        write(self.series / "series",
+              "".join(f"hooks/{name}.patch\n" for name in names))
+
+    def set_hunks(self, hunks: str, header: str = "") -> None:
+        write(self.series / "hooks/a.c.patch", PATCH.format("a.c").replace(
+            "\n\nWhy", f"\n{header}\nWhy").split("@@")[0] + hunks)
+
+    def patched(self, name: str = "a.c") -> str:
+        return patchset.patched_contents(self.pristine, self.series).get(
+            name, b"unchanged").decode()
+
+
+class PatchTest(WithSource):
+    def test_takes_the_named_function(self) -> None:
+        write(self.pristine / "a.c", TWO_FUNCTIONS)
+        self.set_hunks("@@ two\n     gone();\n+    hook();\n     work();\n")
+        self.assertIn("two(void)\n{\n    hook();\n    work();", self.patched())
+
+    def test_refuses_to_guess(self) -> None:
+        write(self.pristine / "a.c", TWO_FUNCTIONS)
+        for hunk, error in (("@@\n+    hook();\n     work();\n", "several"),
+                            ("@@ two\n {\n+    hook();\n", "no place"),
+                            ("@@ six\n-    work();\n", "no place")):
+            self.set_hunks(hunk)
+            self.assertRaisesRegex(patchset.BuildError,
+                                   f"(?s){error}.*3.1 and 3.5", self.patched)
+
+    def test_variants(self) -> None:
+        self.set_hunks("@@ [-3.3]\n-stock\n+old\n@@ [3.5-]\n-stock\n+new\n")
+        self.assertEqual(self.patched(), "old\n")
+        self.set_version("3.4.90")
+        self.assertEqual(self.patched(), "new\n")
+
+    def test_leaves_out_a_fix_that_is_there(self) -> None:
+        self.set_hunks("@@\n-stock\n+fixed\n", "Not-needed-if: b.c has fix\n")
+        self.assertEqual(self.patched(), "fixed\n")
+        write(self.pristine / "b.c", "a fix\n")
+        self.assertEqual(self.patched(), "unchanged")
+
+    def test_follows_a_renamed_file(self) -> None:
+        self.patch("old.c")
+        self.assertEqual(self.patched("b.c"), "patched\n")
+
+    def test_names_the_supported_releases(self) -> None:
+        write(self.project / "patches/releases", "3.1 22.11\n3.5 24.11\n")
+        write(self.pristine / "vswitchd/ovs-vswitchd.c", "")
+        self.set_version("3.2.1")
+        self.assertRaisesRegex(patchset.BuildError, "3.2.1.*3.1 and 3.5",
+                               overlay.print_version, self.pristine)
 
 
 class OverlayTest(WithSource):
@@ -104,17 +173,17 @@ class OverlayTest(WithSource):
     def test_refuses_to_hide_a_stock_file(self) -> None:
         write(self.project / "lib/flow.c", "ours\n")
         write(self.pristine / "lib/flow.c", "stock\n")
-        self.assertRaisesRegex(overlay.BuildError, "lib/flow.c", self.apply)
+        self.assertRaisesRegex(patchset.BuildError, "lib/flow.c", self.apply)
 
     def test_bad_patch_changes_nothing(self) -> None:
         self.patch("a.c", "absent.c")
-        self.assertRaisesRegex(overlay.BuildError, "absent.c.patch",
+        self.assertRaisesRegex(patchset.BuildError, "absent.c.patch",
                                self.apply)
         self.assertEqual((self.tree / "a.c").read_text(), "stock\n")
 
     def test_refuses_other_source(self) -> None:
         for source in (self.pristine, self.pristine / "a.c"):
-            self.assertRaisesRegex(overlay.BuildError, source.name,
+            self.assertRaisesRegex(patchset.BuildError, source.name,
                                    overlay.print_version, source)
 
 
@@ -131,20 +200,36 @@ class SeriesTest(WithSource):
     def test_round_trip(self) -> None:
         self.commit()
         series.refresh(*self.paths)
-        self.assertEqual(overlay.patched_contents(self.pristine, self.series),
+        self.assertEqual(patchset.patched_contents(self.pristine, self.series),
                          {"a.c": b"patched\n", "b.c": b"edited\n"})
+        self.assertEqual((self.series / "hooks/a.c.patch").read_text(),
+                         PATCH.format("a.c"))
         series.edit(*self.paths)
 
-    def test_keeps_unsaved_work(self) -> None:
-        self.assertRaises(overlay.BuildError, series.edit, *self.paths)
-        self.assertRaises(overlay.BuildError, series.refresh, *self.paths)
+    def test_keeps_the_variants_for_other_releases(self) -> None:
         self.commit()
-        self.assertRaises(overlay.BuildError, series.edit, *self.paths)
+        series.refresh(*self.paths)
+        self.set_hunks("@@ [3.1]\n-stock\n+old\n@@ [3.5]\n-stock\n+new\n")
+        series.edit(*self.paths)
+        repository = series.Repository(self.tree, self.series)
+        repository.git("reset", "--quiet", "--hard", "HEAD^")
+        write(self.tree / "a.c", "older\n")
+        repository.git("commit", "--all", "--amend", "--no-edit")
+        series.refresh(*self.paths)
+        self.assertEqual(self.patched(), "older\n")
+        self.set_version("3.5.0")
+        self.assertEqual(self.patched(), "new\n")
+
+    def test_keeps_unsaved_work(self) -> None:
+        self.assertRaises(patchset.BuildError, series.edit, *self.paths)
+        self.assertRaises(patchset.BuildError, series.refresh, *self.paths)
+        self.commit()
+        self.assertRaises(patchset.BuildError, series.edit, *self.paths)
 
     def test_keeps_a_series_changed_meanwhile(self) -> None:
         self.commit()
         self.patch("a.c", "b.c")
-        self.assertRaises(overlay.BuildError, series.refresh, *self.paths)
+        self.assertRaises(patchset.BuildError, series.refresh, *self.paths)
 
 
 class RunSuiteTest(InScratchDirectory):

@@ -6,7 +6,7 @@
 #include "contender.h"
 
 #include "datapath/dpcls-index.h"
-#include "dpif-netdev-private-dpcls.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "netdev.h"
 #include "openvswitch/match.h"
 #include "trace.h"
