@@ -122,7 +122,8 @@ case $command in
         step "Running the demo"
         top=$PWD
         cd "$caller_dir"
-        exec /usr/bin/python3 -B "$top/utilities/tuplecls_demo.py" \
+        export PYTHONPATH="$top/utilities"
+        exec /usr/bin/python3 -B "$top/utilities/tuplecls/demo.py" \
             --ovs "$top/_build/ovs" "$@"
         ;;
     check)

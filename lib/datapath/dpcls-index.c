@@ -4,10 +4,10 @@
 #include "datapath/dpcls-index.h"
 
 #include "datapath/dpif-netdev-compat.h"
-#include "tuplecls/auto.h"
-#include "tuplecls/rebuilder.h"
+#include "tuplecls/table/auto.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
-#include "tuplecls/table.h"
+#include "tuplecls/table/table.h"
 
 BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
 

@@ -11,11 +11,11 @@
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
-#include "tuplecls/compat.h"
-#include "tuplecls/kernels.h"
-#include "tuplecls/rebuilder.h"
+#include "tuplecls/support/compat.h"
+#include "tuplecls/key/kernels.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
-#include "tuplecls/stats.h"
+#include "tuplecls/table/stats.h"
 
 VLOG_DEFINE_THIS_MODULE(dpif_netdev_engine);
 

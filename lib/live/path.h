@@ -18,7 +18,7 @@
  * All functions are thread-safe.  Nodes are protected by RCU. */
 
 #include "cmap.h"
-#include "tuplecls/table.h"
+#include "tuplecls/table/table.h"
 #include "versions.h"
 
 struct classifier;

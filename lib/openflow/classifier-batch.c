@@ -5,8 +5,8 @@
 
 #include "classifier.h"
 #include "classifier-private.h"
-#include "tuplecls/compat.h"
-#include "tuplecls/table.h"
+#include "tuplecls/support/compat.h"
+#include "tuplecls/table/table.h"
 
 /* Applies 'rewrite', if nonnull, to 'flow' and looks that up. */
 const struct cls_rule *

@@ -9,10 +9,10 @@
 #include "openvswitch/ofpbuf.h"
 #include "ovs-thread.h"
 #include "seq.h"
-#include "tuplecls/auto.h"
-#include "tuplecls/rebuilder.h"
+#include "tuplecls/table/auto.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
-#include "tuplecls/table.h"
+#include "tuplecls/table/table.h"
 
 /* The most lookups that go into an estimate of their cost. */
 #define MAX_PROBE_SAMPLES 1000

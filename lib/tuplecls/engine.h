@@ -25,7 +25,7 @@
  * undone: the table builds a new index, on another thread, after many updates
  * or when the engine sets 'worn'. */
 
-#include "tuplecls/rule.h"
+#include "tuplecls/key/rule.h"
 
 struct ds;
 

@@ -6,7 +6,7 @@
 /* The engines, and the names by which users choose them. */
 
 #include "tuplecls/engine.h"
-#include "tuplecls/setting.h"
+#include "tuplecls/support/setting.h"
 
 struct smap;
 

@@ -1,42 +1,65 @@
 # SPDX-License-Identifier: Apache-2.0
 
 TUPLECLS_AT = \
-	tests/tuplecls/classifier.at \
-	tests/tuplecls/dpcls.at \
-	tests/tuplecls/dpdk.at \
-	tests/tuplecls/engines.at \
+	tests/tuplecls/clsbench/clsbench-input.at \
+	tests/tuplecls/clsbench/clsbench.at \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/macros.at \
-	tests/tuplecls/oracle.at \
-	tests/tuplecls/release.at \
-	tests/tuplecls/structures.at
+	tests/tuplecls/stress/stress.at \
+	tests/tuplecls/switch/classifier.at \
+	tests/tuplecls/switch/dpcls.at \
+	tests/tuplecls/switch/dpdk.at \
+	tests/tuplecls/switch/release.at \
+	tests/tuplecls/unit/engines.at \
+	tests/tuplecls/unit/oracle.at \
+	tests/tuplecls/unit/structures.at
 TESTSUITE_AT += $(TUPLECLS_AT)
 
 EXTRA_DIST += \
+	tests/tuplecls-testsuite.at \
+	tests/tuplecls/clsbench/fuzz-clsbench.c \
+	tests/tuplecls/data/classbench.rules \
+	tests/tuplecls/data/classbench.trace \
+	tests/tuplecls/data/datapath.in \
+	tests/tuplecls/data/ofctl.in \
+	tests/tuplecls/data/openflow.flows \
 	tests/tuplecls/forced/diff \
 	tests/tuplecls/forced/mask-groups.txt \
-	tests/tuplecls-testsuite.at \
-	tests/tuplecls/test-dpdk.py \
-	tests/tuplecls/test-emc-bypass.py
+	tests/tuplecls/stress/heap-probe.c \
+	tests/tuplecls/stress/test-going-back.py \
+	tests/tuplecls/stress/test-ovn.py \
+	tests/tuplecls/stress/test-soak.py \
+	tests/tuplecls/stress/test-vhost-user.py \
+	tests/tuplecls/stress/tsan-rcu.c \
+	tests/tuplecls/stress/tsan-refcount.h \
+	tests/tuplecls/stress/tsan.supp \
+	tests/tuplecls/switch/test-dpdk.py \
+	tests/tuplecls/switch/test-emc-bypass.py
 
 tests_ovstest_SOURCES += \
-	tests/tuplecls/example.c \
-	tests/tuplecls/example.h \
-	tests/tuplecls/random-rules.c \
-	tests/tuplecls/random-rules.h \
-	tests/tuplecls/test-adapters.c \
-	tests/tuplecls/test-auto.c \
-	tests/tuplecls/test-classifier-oracle.c \
-	tests/tuplecls/test-decomposition.c \
-	tests/tuplecls/test-dpcls-oracle.c \
-	tests/tuplecls/test-partitionsort.c \
-	tests/tuplecls/test-smartsplit.c \
-	tests/tuplecls/test-splitlookup.c \
-	tests/tuplecls/test-structures.c \
-	tests/tuplecls/test-tuplechain.c \
-	tests/tuplecls/test-tupletree.c \
-	tests/tuplecls/test-util.c \
-	tests/tuplecls/test-util.h
+	tests/tuplecls/stress/fuzz-engines.c \
+	tests/tuplecls/stress/fuzz-engines.h \
+	tests/tuplecls/stress/test-concurrency.c \
+	tests/tuplecls/stress/test-fuzz.c \
+	tests/tuplecls/stress/test-worst-cases.c \
+	tests/tuplecls/support/example.c \
+	tests/tuplecls/support/example.h \
+	tests/tuplecls/support/hostile-rules.c \
+	tests/tuplecls/support/hostile-rules.h \
+	tests/tuplecls/support/random-rules.c \
+	tests/tuplecls/support/random-rules.h \
+	tests/tuplecls/support/test-util.c \
+	tests/tuplecls/support/test-util.h \
+	tests/tuplecls/unit/test-adapters.c \
+	tests/tuplecls/unit/test-auto.c \
+	tests/tuplecls/unit/test-classifier-oracle.c \
+	tests/tuplecls/unit/test-decomposition.c \
+	tests/tuplecls/unit/test-dpcls-oracle.c \
+	tests/tuplecls/unit/test-partitionsort.c \
+	tests/tuplecls/unit/test-smartsplit.c \
+	tests/tuplecls/unit/test-splitlookup.c \
+	tests/tuplecls/unit/test-structures.c \
+	tests/tuplecls/unit/test-tuplechain.c \
+	tests/tuplecls/unit/test-tupletree.c
 
-include tests/tuplecls/clsbench.mk
-include tests/tuplecls/stress.mk
+include tests/tuplecls/clsbench/clsbench.mk

@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-demo_modules = tuplecls_demo.py tuplecls_switch.py
+demo_modules = $(addprefix tuplecls/,__init__.py demo.py switch.py)
 man_sources = $(notdir $(wildcard $(srcdir)/Documentation/ref/*.[1-8].rst))
 man_pages = $(man_sources:.rst=)
 man_dir_of = $(DESTDIR)$(mandir)/man$(subst .,,$(suffix $(1)))
@@ -10,11 +10,12 @@ DEMO_PATH = $(sbindir):$(bindir)
 
 install-exec-local: all
 	$(MAKE) -C $(ovs_tree) $(our_suite) install
-	$(MKDIR_P) '$(DESTDIR)$(pkgdatadir)'
+	$(MKDIR_P) '$(DESTDIR)$(pkgdatadir)/tuplecls'
 	$(INSTALL_DATA) $(demo_modules:%=$(srcdir)/utilities/%) \
-	    '$(DESTDIR)$(pkgdatadir)'
+	    '$(DESTDIR)$(pkgdatadir)/tuplecls'
 	printf '%s\n' '#!/bin/sh' 'PATH="$(DEMO_PATH):$$PATH"' \
-	    'exec "$(PYTHON3)" -B "$(pkgdatadir)/tuplecls_demo.py" "$$@"' \
+	    'export PYTHONPATH="$(pkgdatadir)"' \
+	    'exec "$(PYTHON3)" -B "$(pkgdatadir)/tuplecls/demo.py" "$$@"' \
 	    > '$(DESTDIR)$(bindir)/tuplecls-demo'
 	chmod 755 '$(DESTDIR)$(bindir)/tuplecls-demo'
 

@@ -14,27 +14,27 @@ sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 	-fsanitize=$(sanitizers_$(variant)) -fno-sanitize-recover=all
 
 sanitized_library = \
-	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c lib/live/%.c, \
-	         $(lib_libopenvswitch_la_SOURCES))
+	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c \
+	         lib/live/%.c,$(lib_libopenvswitch_la_SOURCES))
 sanitized_tests = \
 	$(filter tests/tuplecls/%.c,$(tests_ovstest_SOURCES)) tests/ovstest.c
 fuzzer_sources = $(addprefix tests/tuplecls/, \
-	fuzz-engines.c random-rules.c test-util.c)
+	stress/fuzz-engines.c support/random-rules.c support/test-util.c)
 
 # ThreadSanitizer has to see each store by which stock code publishes a rule.
 ifeq ($(variant),tsan)
 sanitized_library += $(addprefix lib/, \
 	ccmap.c classifier.c cmap.c dpif-netdev.c dpif-netdev-lookup-generic.c \
 	pvector.c)
-sanitized_tests += tests/tuplecls/tsan-rcu.c
+sanitized_tests += tests/tuplecls/stress/tsan-rcu.c
 sanitized_ldflags = -Wl,--wrap=ovsrcu_postpone__
-$(out)/lib/tuplecls/%.o: CPPFLAGS += -include tests/tuplecls/tsan-refcount.h
+$(out)/lib/tuplecls/%.o: CPPFLAGS += -include tests/tuplecls/stress/tsan-refcount.h
 endif
 
 # The fuzzer would spend most of its time on the oracle and on comparisons.
 ifeq ($(variant),fuzz)
 sanitized_flags += -fno-sanitize-coverage=trace-cmp
-$(out)/tests/tuplecls/random-rules.o: sanitized_flags = -O2
+$(out)/tests/tuplecls/support/random-rules.o: sanitized_flags = -O2
 endif
 
 objects = $(patsubst %.c,$(out)/%.o,$(sanitized_library) $1)

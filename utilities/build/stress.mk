@@ -34,7 +34,7 @@ check-asan: all
 	                      $(call oracle_runs,$(asan_ovstest)))
 
 check-tsan: export TSAN_OPTIONS = halt_on_error=1 \
-	suppressions=$(abs_srcdir)/tests/tuplecls/tsan.supp
+	suppressions=$(abs_srcdir)/tests/tuplecls/stress/tsan.supp
 check-tsan: all
 	+$(call sanitized,tsan,ovstest)
 	@$(call for_each_seed, \
@@ -57,8 +57,9 @@ bench-worst-cases: all
 	$(ovs_tree)/tests/ovstest test-worst-cases $(ENGINE) all $(WORST_RULES) \
 	    timed
 
-run_script = PYTHONPATH=$(abs_srcdir)/utilities PATH="$$PATH:/usr/sbin:/sbin" \
-	$(as_root) env $(run_python) $(abs_srcdir)/tests/tuplecls
+with_package = PYTHONPATH=$(abs_srcdir)/utilities \
+	PATH="$$PATH:/usr/sbin:/sbin" $(as_root) env $(run_python)
+run_script = $(with_package) $(abs_srcdir)/tests/tuplecls/stress
 
 # Lets an ordinary user make network namespaces.
 check-ovn bench-ovn soak: as_root = \
@@ -69,13 +70,9 @@ SOAK_SEED = 1
 heap_probe = _build/heap-probe.so
 soak: all
 	$(CC) $(CFLAGS) -I$(ovs_tree) -fPIC -shared -pthread -o $(heap_probe) \
-	    $(srcdir)/tests/tuplecls/heap-probe.c
+	    $(srcdir)/tests/tuplecls/stress/heap-probe.c
 	$(run_script)/test-soak.py $(ovs_tree) $(heap_probe) $(SOAK_MINUTES) \
 	    $(SOAK_SEED)
-
-SCALE_FLOWS = 100000 1000000
-bench-scale: all stock
-	$(run_script)/bench-scale.py $(ovs_tree) $(stock_tree) $(SCALE_FLOWS)
 
 check-going-back: all stock
 	$(run_script)/test-going-back.py $(ovs_tree) $(stock_tree)
@@ -93,13 +90,10 @@ _build/packages/%:
 check-ovn: all stock _build/packages/ovn
 	$(run_script)/test-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
 
-bench-ovn: all stock _build/packages/ovn
-	$(run_script)/bench-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
-
 check-vhost-user: all _build/packages/dpdk
 	$(run_script)/test-vhost-user.py $(ovs_tree) \
 	    _build/packages/dpdk/usr/bin/dpdk-testpmd
 
-.PHONY: soak bench-scale check-going-back check-ovn bench-ovn check-vhost-user
+.PHONY: soak check-going-back check-ovn check-vhost-user
 .PHONY: check-concurrency check-asan check-tsan fuzz
 .PHONY: check-worst-cases bench-worst-cases

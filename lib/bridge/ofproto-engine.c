@@ -1,0 +1,392 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "bridge/ofproto-engine.h"
+
+#include "datapath/dpcls-index.h"
+#include "datapath/dpif-netdev-engine.h"
+#include "live/ofproto/flows.h"
+#include "live/upcall.h"
+#include "ofproto/connmgr.h"
+#include "ofproto/ofproto-dpif.h"
+#include "bridge/bridge-state.h"
+#include "bridge/translation.h"
+#include "openvswitch/poll-loop.h"
+#include "seq.h"
+#include "smap.h"
+#include "tuplecls/table/auto.h"
+#include "tuplecls/support/rebuilder.h"
+
+#define ENGINE_KEY "classifier-engine"
+#define LIVE_KEY "live-tables"
+
+/* From the Open_vSwitch table. */
+static struct tcls_setting engine_setting;
+static struct tcls_choice live_setting;
+static bool offloads;
+
+/* Tables in each mode but LIVE_NEVER, in all bridges. */
+static size_t n_live_tables[LIVE_NEVER];
+
+/* Settings. */
+
+static const char *
+live_mode_name(size_t idx)
+{
+    static const char *const names[] = {
+        [LIVE_AUTO] = "auto", [LIVE_ALWAYS] = "always", [LIVE_NEVER] = "never",
+        NULL,
+    };
+
+    return names[idx];
+}
+
+const struct tcls_engine *
+ofproto_engine_get_default(void)
+{
+    const struct tcls_engine *forced = classifier_index_forced_engine();
+
+    return (engine_setting.engine ? engine_setting.engine
+            : forced ? forced
+            : &tcls_auto);
+}
+
+static enum live_mode
+default_live_mode(void)
+{
+    static struct tcls_choice forced;
+    static bool has_read;
+
+    if (!has_read) {
+        tcls_choice_from_env(&forced, "TUPLECLS_LIVE_TABLES", "mode",
+                             live_mode_name);
+        has_read = true;
+    }
+    return (live_setting.is_set ? live_setting.idx
+            : forced.is_set ? forced.idx
+            : LIVE_AUTO);
+}
+
+const char *
+ofproto_engine_get_default_live_mode(void)
+{
+    return live_mode_name(default_live_mode());
+}
+
+/* Reads the settings for all bridges.  They take effect for each with the next
+ * ofproto_engine_configure(). */
+void
+ofproto_engine_set_default(const struct smap *other_config)
+{
+    dpif_netdev_engine_set_default(other_config);
+    tcls_setting_update(&engine_setting, other_config, ENGINE_KEY, "");
+    tcls_choice_update(&live_setting, other_config, LIVE_KEY, "", "mode",
+                       live_mode_name);
+
+    /* Only a restart turns it off. */
+    offloads |= smap_get_bool(other_config, "hw-offload", false);
+}
+
+static struct ofproto_dpif *
+dpif_of(const struct ofproto *ofproto)
+{
+    return CONTAINER_OF(ofproto, struct ofproto_dpif, up);
+}
+
+static void
+revalidate(struct ofproto *ofproto)
+{
+    dpif_of(ofproto)->backer->need_revalidate = REV_RECONFIGURE;
+    poll_immediate_wake();
+}
+
+static void
+remask(struct ofproto *ofproto)
+{
+    translation_request_remask();
+    revalidate(ofproto);
+}
+
+/* Returns who, other than our datapath code, searches the bridge's megaflows,
+ * or NULL. */
+static const char *
+foreign_searcher(const struct ofproto *ofproto)
+{
+    return (!strcmp(ofproto->type, "system") ? "kernel datapath"
+            : offloads ? "hardware offload"
+            : NULL);
+}
+
+/* Reads the bridge's own settings, and applies the outcome to its tables. */
+void
+ofproto_engine_configure(struct ofproto *ofproto,
+                         const struct smap *other_config)
+{
+    char *where = xasprintf("bridge %s: ", ofproto->name);
+    struct bridge_state *bridge = ofproto->tuplecls;
+    const struct tcls_engine *engine;
+
+    tcls_setting_update(&bridge->engine_setting, other_config, ENGINE_KEY,
+                        where);
+    tcls_choice_update(&bridge->live_setting, other_config, LIVE_KEY, where,
+                       "mode", live_mode_name);
+    free(where);
+
+    /* Our wildcards make fewer megaflows than stock's but more masks, which
+     * only an engine searches quickly. */
+    engine = (bridge->engine_setting.engine ? bridge->engine_setting.engine
+              : ofproto_engine_get_default());
+    bridge->engine_reason = (engine != &tcls_auto ? NULL
+                             : foreign_searcher(ofproto)
+                             ? foreign_searcher(ofproto)
+                             : dpcls_index_get_default() == &tcls_tss
+                             ? "dpcls-engine is tss" : NULL);
+    if (bridge->engine_reason) {
+        engine = &tcls_tss;
+    }
+
+    if (engine != bridge->engine) {
+        tcls_rebuilder_start();
+        for (int id = 0; id < ofproto->n_tables; id++) {
+            struct classifier *cls = &ofproto->tables[id].cls;
+            bool had_index = classifier_index_get_state(cls);
+
+            ovs_mutex_lock(&ofproto_mutex);
+            classifier_index_set_engine(cls, engine);
+            ovs_mutex_unlock(&ofproto_mutex);
+            bridge->tables[id].is_promoted = false;
+            if (bridge->engine
+                && had_index == !classifier_index_get_state(cls)) {
+                bridge->remask_when_built = true;
+            }
+        }
+        bridge->engine = engine;
+        atomic_store(&bridge->watches_traffic, engine == &tcls_auto);
+    }
+    ofproto_engine_run(ofproto);
+}
+
+/* Live tables. */
+
+/* Returns why no packet of the bridge may go live, or NULL.  These features
+ * look at a packet's megaflow, or at more of the packet than it matches. */
+static const char *
+find_bar(struct ofproto *ofproto)
+{
+    const struct ofproto_dpif *dpif = dpif_of(ofproto);
+
+    return (foreign_searcher(ofproto) ? foreign_searcher(ofproto)
+            : dpif->sflow ? "sFlow"
+            : dpif->ipfix ? "IPFIX"
+            : dpif->netflow ? "NetFlow"
+            : connmgr_has_in_band(ofproto->connmgr) ? "in-band control"
+            : NULL);
+}
+
+/* Returns the most that the bridge's tables may be, with the reason for
+ * LIVE_NEVER in '*why'. */
+static enum live_mode
+bridge_live_mode(struct ofproto *ofproto, const char **why)
+{
+    const struct bridge_state *bridge = ofproto->tuplecls;
+    enum live_mode mode = (bridge->live_setting.is_set
+                           ? bridge->live_setting.idx : default_live_mode());
+
+    *why = (mode == LIVE_NEVER ? "live-tables is never"
+            : find_bar(ofproto) ? find_bar(ofproto)
+            : mode == LIVE_AUTO && dpcls_index_get_default() == &tcls_tss
+            ? "dpcls-engine is tss"
+            : bridge->engine == &tcls_tss && !bridge->engine_reason
+            ? "classifier-engine is tss"
+            : NULL);
+    return *why ? LIVE_NEVER : mode;
+}
+
+static void
+set_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode)
+{
+    struct table_state *state = &ofproto->tuplecls->tables[id];
+    struct live_table *live = table_state_live(state);
+    enum live_mode old = live ? live_table_mode(live) : LIVE_NEVER;
+
+    if (mode == old) {
+        return;
+    } else if (!live) {
+        live_flows_init();
+        ovs_mutex_lock(&ofproto_mutex);
+        live = live_table_create(id, &ofproto->tables[id].cls,
+                                 &dpif_of(ofproto)->tables_version);
+        ovsrcu_set(&state->live, live);
+        ovs_mutex_unlock(&ofproto_mutex);
+    }
+
+    atomic_store(&live->mode, mode);
+    if (old != LIVE_NEVER) {
+        n_live_tables[old]--;
+    }
+    if (mode != LIVE_NEVER) {
+        n_live_tables[mode]++;
+    }
+    live_set_overall_mode(n_live_tables[LIVE_ALWAYS] ? LIVE_ALWAYS
+                          : n_live_tables[LIVE_AUTO] ? LIVE_AUTO
+                          : LIVE_NEVER);
+
+    if (mode == LIVE_ALWAYS) {
+        remask(ofproto);
+    } else if (live_nodes_count()) {
+        revalidate(ofproto);
+    }
+}
+
+/* Makes table 'id' live if it suits the bridge's 'mode', which is so because
+ * of 'why'. */
+static void
+update_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode,
+                 const char *why)
+{
+    struct table_state *state = &ofproto->tuplecls->tables[id];
+    const struct oftable *table = &ofproto->tables[id];
+    bool is_large = tcls_auto_wants_index(
+        true, table->n_flows, SIZE_MAX,
+        table_state_live(state) && live_table_mode(table_state_live(state))
+                                   == LIVE_AUTO);
+
+    if (mode == LIVE_NEVER) {
+        state->live_reason = why;
+    } else if (table->flags & OFTABLE_HIDDEN) {
+        state->live_reason = "hidden table";
+        mode = LIVE_NEVER;
+    } else if (!classifier_index_get_table(&table->cls)) {
+        state->live_reason = "no index";
+        mode = LIVE_NEVER;
+    } else if (mode == LIVE_ALWAYS) {
+        state->live_reason = "live-tables is always";
+    } else if (is_large || table_traffic_flag(&state->traffic.is_diverse)) {
+        state->live_reason = "for packets beyond the upcall budget";
+    } else {
+        state->live_reason = "few flows and few megaflows";
+        mode = LIVE_NEVER;
+    }
+    set_live_mode(ofproto, id, mode);
+}
+
+void
+ofproto_engine_note_change(struct ofproto *ofproto, uint8_t table_id,
+                           ovs_version_t version)
+{
+    struct live_table *live
+        = table_state_live(&ofproto->tuplecls->tables[table_id]);
+
+    if (live) {
+        atomic_store_explicit(&live->changed_in, version,
+                              memory_order_release);
+    }
+}
+
+/* The main loop. */
+
+/* Gives table 'id' the index that its traffic calls for.  Returns its
+ * state. */
+static enum classifier_index_state
+run_table(struct ofproto *ofproto, uint8_t id)
+{
+    struct bridge_state *bridge = ofproto->tuplecls;
+    struct table_state *state = &bridge->tables[id];
+    struct classifier *cls = &ofproto->tables[id].cls;
+    enum classifier_index_state index = classifier_index_get_state(cls);
+
+    if (state->is_promoted && index == CLASSIFIER_INDEX_NONE) {
+        state->is_promoted = false;
+        table_traffic_reset(&state->traffic);
+    } else if (!state->is_promoted && bridge->engine == &tcls_auto
+               && (table_traffic_flag(&state->traffic.is_diverse)
+                   || table_traffic_flag(&state->traffic.is_unsteady))) {
+        state->is_promoted = true;
+        bridge->remask_when_built |= (index == CLASSIFIER_INDEX_NONE
+                                      || index == CLASSIFIER_INDEX_IDLE);
+        ovs_mutex_lock(&ofproto_mutex);
+        classifier_index_promote(cls);
+        ovs_mutex_unlock(&ofproto_mutex);
+    } else if (index == CLASSIFIER_INDEX_FILLING) {
+        ovs_mutex_lock(&ofproto_mutex);
+        classifier_index_run(cls);
+        ovs_mutex_unlock(&ofproto_mutex);
+    } else {
+        return index;
+    }
+    return classifier_index_get_state(cls);
+}
+
+/* Does a bounded amount of work, and arranges for poll_block() to wake up when
+ * there is more. */
+void
+ofproto_engine_run(struct ofproto *ofproto)
+{
+    struct bridge_state *bridge = ofproto->tuplecls;
+    bool is_filling = false, is_building = false;
+    enum live_mode mode;
+    const char *why;
+
+    seq_wait(classifier_index_seq(), seq_read(classifier_index_seq()));
+    atomic_store_relaxed(&bridge->bars_live_tables, find_bar(ofproto) != NULL);
+    mode = bridge_live_mode(ofproto, &why);
+    for (int id = 0; id < ofproto->n_tables; id++) {
+        struct table_state *state = &bridge->tables[id];
+        enum classifier_index_state index;
+
+        if (!ofproto->tables[id].n_flows && !state->live_reason) {
+            continue;
+        }
+        index = run_table(ofproto, id);
+        is_filling |= index == CLASSIFIER_INDEX_FILLING;
+        is_building |= index == CLASSIFIER_INDEX_BUILDING;
+        update_live_mode(ofproto, id, mode, why);
+    }
+
+    /* A pause lets a thread that wants 'ofproto_mutex' have it. */
+    if (is_filling || (is_building && bridge->remask_when_built)) {
+        poll_timer_wait(is_filling ? 1 : TCLS_REBUILDER_INTERVAL_MS);
+    } else if (bridge->remask_when_built) {
+        bridge->remask_when_built = false;
+        remask(ofproto);
+    }
+}
+
+/* A bridge's life. */
+
+void
+ofproto_engine_create(struct ofproto *ofproto)
+{
+    ofproto->tuplecls = xzalloc(sizeof *ofproto->tuplecls);
+}
+
+/* Call a grace period or more before the tables are freed. */
+void
+ofproto_engine_stop(struct ofproto *ofproto)
+{
+    for (int id = 0; id < ofproto->n_tables; id++) {
+        struct live_table *live
+            = table_state_live(&ofproto->tuplecls->tables[id]);
+
+        if (live) {
+            set_live_mode(ofproto, id, LIVE_NEVER);
+            ovsrcu_set(&live->cls, NULL);
+        }
+    }
+}
+
+/* For any thread. */
+void
+ofproto_engine_destroy(struct ofproto *ofproto)
+{
+    struct bridge_state *bridge = ofproto->tuplecls;
+
+    if (bridge) {
+        for (size_t id = 0; id < ARRAY_SIZE(bridge->tables); id++) {
+            live_table_unref(table_state_live(&bridge->tables[id]));
+        }
+        tcls_setting_destroy(&bridge->engine_setting);
+        tcls_choice_destroy(&bridge->live_setting);
+        free(bridge);
+    }
+}

@@ -1,0 +1,156 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "bridge/ofproto-show.h"
+
+#include "datapath/dpcls-index.h"
+#include "ofproto/ofproto-provider.h"
+#include "bridge/bridge-state.h"
+#include "bridge/ofproto-engine.h"
+#include "openvswitch/dynamic-string.h"
+#include "openvswitch/json.h"
+#include "tuplecls/support/compat.h"
+#include "tuplecls/key/kernels.h"
+#include "tuplecls/table/stats.h"
+
+/* Returns the table that 's' gives by number or by name, or -1. */
+static int
+parse_table(const struct ofproto *ofproto, const char *s)
+{
+    int id;
+
+    if (str_to_int(s, 10, &id)) {
+        return id >= 0 && id < ofproto->n_tables ? id : -1;
+    }
+    for (id = 0; id < ofproto->n_tables; id++) {
+        if (nullable_string_is_equal(ofproto->tables[id].name, s)) {
+            return id;
+        }
+    }
+    return -1;
+}
+
+static void
+show_live(const struct table_state *state, struct ds *text,
+          struct json *object)
+{
+    struct live_table *table = table_state_live(state);
+    bool is_live = table && live_table_mode(table) != LIVE_NEVER;
+    uint64_t n_packets = table ? live_table_count_packets(table) : 0;
+    const char *reason = state->live_reason ? state->live_reason : "no index";
+
+    ds_put_format(text, "  live: %s (%s)\n  live packets: %"PRIu64"\n",
+                  is_live ? "yes" : "no", reason, n_packets);
+    json_object_put(object, "live", json_boolean_create(is_live));
+    json_object_put_string(object, "live_reason", reason);
+    json_object_put(object, "live_packets", json_integer_create(n_packets));
+}
+
+static void
+show_table(const struct ofproto *ofproto, int id, struct ds *text,
+           struct json *array)
+{
+    const struct bridge_state *bridge = ofproto->tuplecls;
+    struct tcls_table_stats stats;
+    struct json *object;
+
+    ovs_mutex_lock(&ofproto_mutex);
+    classifier_index_get_stats(&ofproto->tables[id].cls, &stats);
+    ovs_mutex_unlock(&ofproto_mutex);
+    if (bridge->engine_reason) {
+        ovs_strlcpy(stats.reason, bridge->engine_reason, sizeof stats.reason);
+    }
+
+    ds_put_format(text, "table %d:\n", id);
+    tcls_table_stats_format(&stats, "  ", text);
+    object = tcls_table_stats_to_json(&stats);
+    json_object_put(object, "table", json_integer_create(id));
+    show_live(&bridge->tables[id], text, object);
+    json_array_add(array, object);
+}
+
+static void
+reply_no_such(struct unixctl_conn *conn, const char *kind, const char *name)
+{
+    char *error = xasprintf("no such %s: %s", kind, name);
+
+    unixctl_command_reply_error(conn, error);
+    free(error);
+}
+
+static void
+unixctl_classifier_show(struct unixctl_conn *conn, int argc,
+                        const char *argv[], void *aux OVS_UNUSED)
+{
+    const struct ofproto *ofproto = ofproto_lookup(argv[1]);
+    struct ds text = DS_EMPTY_INITIALIZER;
+    struct json *json;
+    int only = -1;
+
+    if (!ofproto) {
+        reply_no_such(conn, "bridge", argv[1]);
+        return;
+    }
+    if (argc > 2 && (only = parse_table(ofproto, argv[2])) < 0) {
+        reply_no_such(conn, "table", argv[2]);
+        return;
+    }
+
+    json = json_array_create_empty();
+    for (int id = 0; id < ofproto->n_tables; id++) {
+        const struct oftable *table = &ofproto->tables[id];
+
+        if (only >= 0 ? id == only
+            : (!(table->flags & OFTABLE_HIDDEN)
+               && !classifier_is_empty(&table->cls))) {
+            show_table(ofproto, id, &text, json);
+        }
+    }
+    tcls_unixctl_reply(conn, ds_cstr(&text), json);
+    ds_destroy(&text);
+}
+
+static void
+put_item(const char *key, const char *value, struct ds *text,
+         struct json *object)
+{
+    ds_put_format(text, "%s: %s\n", key, value);
+    json_object_put_string(object, key, value);
+}
+
+static void
+unixctl_engines(struct unixctl_conn *conn, int argc OVS_UNUSED,
+                const char *argv[] OVS_UNUSED, void *aux OVS_UNUSED)
+{
+    struct json *engines = json_object_create();
+    struct json *json = json_object_create();
+    struct ds text = DS_EMPTY_INITIALIZER;
+
+    ds_put_cstr(&text, "engines:\n");
+    for (size_t i = 0; tcls_engine_at(i); i++) {
+        const struct tcls_engine *engine = tcls_engine_at(i);
+
+        ds_put_format(&text, "  %-13s  %s\n", engine->name, engine->summary);
+        json_object_put_string(engines, engine->name, engine->summary);
+    }
+    json_object_put(json, "engines", engines);
+
+    tcls_kernels_init();
+    put_item("dpcls-engine", dpcls_index_get_default()->name, &text, json);
+    put_item("classifier-engine", ofproto_engine_get_default()->name, &text,
+             json);
+    put_item("kernels", tcls_kernels->name, &text, json);
+    put_item("live-tables", ofproto_engine_get_default_live_mode(), &text,
+             json);
+    tcls_unixctl_reply(conn, ds_cstr(&text), json);
+    ds_destroy(&text);
+}
+
+void
+ofproto_show_init(void)
+{
+    unixctl_command_register("ofproto/classifier-show", "bridge [table]", 1, 2,
+                             unixctl_classifier_show, NULL);
+    unixctl_command_register("tuplecls/engines", "", 0, 0,
+                             unixctl_engines, NULL);
+}

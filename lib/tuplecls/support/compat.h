@@ -1,0 +1,56 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef TUPLECLS_SUPPORT_COMPAT_H
+#define TUPLECLS_SUPPORT_COMPAT_H 1
+
+/* What differs between the releases of Open vSwitch.  automake.mk finds out
+ * from the source, since distributions backport changes. */
+
+#include "classifier.h"
+#include "flow.h"
+#include "openvswitch/json.h"
+#include "tuplecls/ovs-features.h"
+#include "unixctl.h"
+
+/* Replies with 'text', or with 'json' if the client asked for that.  Takes
+ * ownership of 'json'. */
+static inline void
+tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
+                   struct json *json)
+{
+#ifdef TCLS_HAVE_JSON_REPLIES
+    if (unixctl_command_get_output_format(conn) == UNIXCTL_OUTPUT_FMT_JSON) {
+        unixctl_command_reply_json(conn, json);
+        return;
+    }
+#endif
+    unixctl_command_reply(conn, text);
+    json_destroy(json);
+}
+
+/* classifier_lookup() has gained a last parameter, 'conj_flows'.  This expands
+ * to a comma and 'X' where it has, and otherwise to nothing. */
+#ifdef TCLS_HAVE_CONJ_FLOWS
+#define TCLS_CONJ_FLOWS(X) , X
+#else
+#define TCLS_CONJ_FLOWS(X)
+#endif
+
+static inline const struct cls_rule *
+tcls_classifier_lookup(const struct classifier *cls, ovs_version_t version,
+                       struct flow *flow, struct flow_wildcards *wc)
+{
+    return classifier_lookup(cls, version, flow, wc TCLS_CONJ_FLOWS(NULL));
+}
+
+static inline void
+tcls_flow_compose(struct dp_packet *packet, const struct flow *flow)
+{
+#ifdef TCLS_HAVE_BAD_CSUM
+    flow_compose(packet, flow, NULL, 0, false);
+#else
+    flow_compose(packet, flow, NULL, 0);
+#endif
+}
+
+#endif /* tuplecls/support/compat.h */

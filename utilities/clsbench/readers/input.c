@@ -1,0 +1,214 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "utilities/clsbench/readers/input.h"
+
+#include <errno.h>
+
+#include "util.h"
+
+#define UTF8_BOM "\xef\xbb\xbf"
+#define UTF8_NO_BREAK_SPACE "\xc2\xa0"
+#define DOS_END_OF_FILE 0x1a
+
+/* The formats start in ASCII, so null bytes tell the encoding even if there is
+ * no byte-order mark. */
+static void
+detect_encoding(struct input *in)
+{
+    const uint8_t *head = in->head;
+
+    in->big_endian = !head[0] || (head[0] == 0xfe && head[1] == 0xff);
+    if (in->big_endian) {
+        in->unit_size = !head[1] ? 4 : 2;
+    } else if (!head[1] || (head[0] == 0xff && head[1] == 0xfe)) {
+        in->unit_size = !head[2] && !head[3] ? 4 : 2;
+    } else {
+        in->unit_size = 1;
+    }
+}
+
+/* Starts to read 'stream', which stays the caller's. */
+void
+input_init(struct input *in, FILE *stream, const char *name)
+{
+    *in = (struct input) {
+        .stream = stream,
+        .name = name,
+        .head = { 0xff, 0xff, 0xff, 0xff },
+        .line = DS_EMPTY_INITIALIZER,
+    };
+    in->head_len = fread(in->head, 1, sizeof in->head, stream);
+    detect_encoding(in);
+}
+
+void
+input_destroy(struct input *in)
+{
+    ds_destroy(&in->line);
+}
+
+/* Reads up to 'n' bytes and returns how many there were. */
+size_t
+input_read(struct input *in, void *buffer, size_t n)
+{
+    size_t from_head = MIN(n, in->head_len - in->head_used);
+
+    memcpy(buffer, &in->head[in->head_used], from_head);
+    in->head_used += from_head;
+    return from_head + fread((char *) buffer + from_head, 1, n - from_head,
+                             in->stream);
+}
+
+/* Tells, right after a short read, whether it was due to an error. */
+char *
+input_check(const struct input *in)
+{
+    return !ferror(in->stream) ? NULL
+           : xasprintf("%s: cannot read (%s)", in->name, ovs_strerror(errno));
+}
+
+static int
+next_byte(struct input *in)
+{
+    return in->head_used < in->head_len ? in->head[in->head_used++]
+                                        : getc(in->stream);
+}
+
+/* Returns the next code unit, EOF at the end, or 0 for part of a unit. */
+static int64_t
+next_unit(struct input *in)
+{
+    uint32_t unit = 0;
+
+    for (size_t i = 0; i < in->unit_size; i++) {
+        int byte = next_byte(in);
+
+        if (byte == EOF) {
+            return i ? 0 : EOF;
+        }
+        unit = in->big_endian ? unit << 8 | byte
+                              : unit | (uint32_t) byte << 8 * i;
+    }
+    return unit;
+}
+
+/* Reads a line into 'in->line', in UTF-8 if it was in a wider encoding. */
+static char *
+read_line(struct input *in, bool *eof)
+{
+    ds_clear(&in->line);
+    in->line_number++;
+    for (;;) {
+        int64_t unit = next_unit(in);
+        bool after_cr = in->after_cr;
+
+        in->after_cr = unit == '\r';
+        if (unit == '\n' && after_cr) {
+            continue;
+        } else if (unit == EOF || unit == '\n' || unit == '\r') {
+            *eof = unit == EOF;
+            return NULL;
+        } else if (!unit) {
+            return xstrdup("not text (null or incomplete character)");
+        } else if (in->line.length >= INPUT_MAX_LINE) {
+            return xasprintf("line is longer than the limit of %d bytes",
+                             INPUT_MAX_LINE);
+        } else if (in->unit_size > 1) {
+            ds_put_utf8(&in->line, MIN(unit, UINT16_MAX));
+        } else {
+            ds_put_char(&in->line, unit);
+        }
+    }
+}
+
+static void
+blank_out(char *line, const char *junk)
+{
+    for (char *p = line; (p = strstr(p, junk));) {
+        memset(p, ' ', strlen(junk));
+    }
+}
+
+/* Removes terminal colors, such as "ovs-ofctl --color" writes. */
+static void
+remove_colors(char *line)
+{
+    char *out = line;
+
+    for (const char *in = line; *in; in++) {
+        if (in[0] == '\033' && in[1] == '[') {
+            const char *end = in + 2 + strspn(in + 2, "0123456789;");
+
+            if (*end == 'm' || *end == 'K') {
+                in = end;
+                continue;
+            }
+        }
+        *out++ = *in;
+    }
+    *out = '\0';
+}
+
+/* Returns the part of 'line' that means something. */
+static char *
+trim_line(char *line)
+{
+    static const char enders[] = { '#', DOS_END_OF_FILE, '\0' };
+
+    remove_colors(line);
+
+    size_t len = strcspn(line, enders);
+    line[len] = '\0';
+    blank_out(line, UTF8_BOM);
+    blank_out(line, UTF8_NO_BREAK_SPACE);
+    while (len && strchr(INPUT_BLANKS, line[len - 1])) {
+        line[--len] = '\0';
+    }
+    return line + strspn(line, INPUT_BLANKS);
+}
+
+/* Puts the place before 'cause', and frees it.  It may quote the input, so it
+ * is kept short and free of control characters. */
+static char *
+locate_error(const struct input *in, char *cause)
+{
+    enum { MAX_CAUSE = 240 };
+
+    for (char *p = cause; *p; p++) {
+        *p = *p == '\t' ? ' ' : (uint8_t) *p < ' ' ? '?' : *p;
+    }
+
+    char *error = xasprintf("%s:%u: %.*s%s", in->name, in->line_number,
+                            MAX_CAUSE, cause,
+                            strlen(cause) > MAX_CAUSE ? "..." : "");
+    free(cause);
+    return error;
+}
+
+/* Passes each line that is not empty to 'cb', without its comment and outer
+ * blanks, until the first error.  'cb' may modify the line. */
+char *
+input_for_each_line(struct input *in, input_line_cb *cb, void *aux)
+{
+    if (!memcmp(in->head, "\x1f\x8b", 2)) {
+        return xasprintf("%s: compressed with gzip; pipe it through zcat",
+                         in->name);
+    }
+
+    for (bool eof = false; !eof;) {
+        char *cause = read_line(in, &eof);
+
+        if (!cause && ferror(in->stream)) {
+            return input_check(in);
+        } else if (!cause) {
+            char *line = trim_line(ds_cstr(&in->line));
+
+            cause = *line ? cb(line, aux) : NULL;
+        }
+        if (cause) {
+            return locate_error(in, cause);
+        }
+    }
+    return NULL;
+}

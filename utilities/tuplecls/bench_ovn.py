@@ -1,0 +1,217 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Compares packet rates and upcall costs on OVN's pipeline with stock's.
+
+Clients beyond the routers send UDP requests to a1, which arrive by Geneve and
+pass or fail the stateful ACLs.  a1 answers those that pass.  Both directions
+are pcap files that DPDK ports repeat to one PMD thread.  The two switches take
+turns, each stopped while the other runs.
+"""
+from __future__ import annotations
+
+import re
+import signal
+import statistics
+import struct
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from ipaddress import ip_address
+from pathlib import Path
+
+from tuplecls.ovn_cluster import VMS, Cluster, Policy, router_mac, running_cluster
+from tuplecls.pcap_files import write_pcap
+from tuplecls.switch import SwitchError, exit_on_signals
+
+# The IP version and the number of connections.
+SCENARIOS = ((4, 16), (4, 4000), (6, 4000))
+N_TURNS = 15
+TURN_SECONDS = 0.2
+
+# A switch that is resumed first has its timers to catch up on.
+SETTLE_SECONDS = 0.05
+
+VM = VMS[0]
+
+Socket = tuple[str, int]
+
+
+def checksum(data: bytes) -> bytes:
+    return (0xffff - int.from_bytes(data) % 0xffff).to_bytes(2)
+
+
+def udp_frame(macs: tuple[str, str], source: Socket, destination: Socket,
+              payload: bytes = bytes(18)) -> bytes:
+    ethernet = bytes.fromhex((macs[1] + macs[0]).replace(":", ""))
+    hosts = ip_address(source[0]).packed + ip_address(destination[0]).packed
+    length = 8 + len(payload)
+    udp = struct.pack("!3H", source[1], destination[1], length)
+    udp += checksum(hosts + struct.pack("!2H", 17, length) + udp + payload)
+    if ":" in source[0]:
+        ip = struct.pack("!HIHBB", 0x86dd, 6 << 28, length, 17, 64)
+    else:
+        ip = struct.pack("!HHIBB", 0x4500, 20 + length, 0, 64, 17)
+        ip = b"\x08\x00" + ip + checksum(ip + hosts)
+    return ethernet + ip + hosts + udp + payload
+
+
+def connections(policy: Policy, family: int, n: int
+                ) -> list[tuple[Socket, Socket]]:
+    rng = policy.rng
+    acls = [acl for acl in policy.acls
+            if (acl.family, acl.protocol) == (family, "udp")]
+    found = []
+    for acl in rng.choices(acls, k=n):
+        network = rng.choice([
+            network for network in sorted(policy.sets[family, acl.sources],
+                                          key=str)
+            if not re.match(r"(10\.|fd00:)[12][.:]", str(network))])
+        client = network[rng.randrange(network.num_addresses)]
+        found.append(((str(client), rng.randint(32768, 60999)),
+                      (VM.addresses(family)[0], rng.choice(acl.ports))))
+    return found
+
+
+class Contender:
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        self.switch, self.remote = cluster.chassis
+        self.n_devices = 0
+        cluster.nbctl(*Policy(1).commands())
+        for vm in VMS[1::2]:
+            self.remote.plug(vm, "type=dummy")
+        cluster.sync(*VMS[1::2])
+        self.signal(signal.SIGSTOP)
+
+    def signal(self, number: int) -> None:
+        self.switch.daemons["ovs-vswitchd"].send_signal(number)
+
+    def turn(self, measure: Callable[[Contender], float]) -> float:
+        self.signal(signal.SIGCONT)
+        time.sleep(SETTLE_SECONDS)
+        result = measure(self)
+        self.signal(signal.SIGSTOP)
+        return result
+
+    def geneve_header(self) -> bytes:
+        network, inport, outport = (
+            int(self.cluster.sbctl("get", table, name, "tunnel_key"))
+            for table, name in (("Datapath_Binding", "ls1"),
+                                ("Port_Binding", "uplink1"),
+                                ("Port_Binding", VM.name)))
+        return struct.pack("!BBHIHBBHH", 2, 0x40, 0x6558, network << 8,
+                           0x0102, 0x80, 1, inport, outport)
+
+    def repeating(self, frames: list[bytes]) -> list[str]:
+        """Returns the settings of a port that receives 'frames' for ever."""
+        self.n_devices += 1
+        path = self.switch.directory / f"{self.n_devices}.pcap"
+        write_pcap(path, frames)
+        return ["type=dpdk", f'options:dpdk-devargs="net_pcap{self.n_devices},'
+                f'rx_pcap={path},infinite_rx=1"']
+
+    def start_traffic(self, family: int, n: int) -> None:
+        policy = Policy(1)
+        pairs = connections(policy, family, n)
+        switch, remote, geneve = self.switch, self.remote, self.geneve_header()
+        requests = [
+            udp_frame((remote.mac, switch.mac), (remote.tunnel_address, 50000),
+                      (switch.tunnel_address, 6081),
+                      geneve + udp_frame((router_mac(1), VM.mac), *pair))
+            for pair in pairs]
+        answers = [udp_frame((VM.mac, router_mac(1)), server, client)
+                   for client, server in pairs
+                   if policy.allows("udp", client[0], server[1])]
+
+        # A port's batch is no longer than its file.
+        copies = 1 + 1000 // n
+        self.signal(signal.SIGCONT)
+        switch.vsctl("--if-exists", "del-port", "wire", "--",
+                     "--if-exists", "del-port", VM.name)
+        self.cluster.sync()
+        switch.appctl("upcall/set-flow-limit", "200000")
+        switch.appctl("tnl/neigh/set", "br-phy", remote.tunnel_address,
+                      remote.mac)
+        switch.vsctl("add-port", "br-phy", "wire", "--", "set", "Interface",
+                     "wire", *self.repeating(copies * requests))
+        switch.plug(VM, *self.repeating(copies * answers))
+        self.cluster.sync(VM)
+        self.check_forwarding(len(answers) / n)
+        self.signal(signal.SIGSTOP)
+
+    def port_counters(self) -> list[int]:
+        shown = self.switch.appctl("dpctl/show", "-s")
+        return [int(count) for port in ("wire", VM.name) for count in
+                re.findall(rf": {port} .*\n +RX packets:(\d+).*\n"
+                           r" +TX packets:(\d+)", shown)[0]]
+
+    def check_forwarding(self, allowed_share: float) -> None:
+        """A switch that drops everything would be the fastest."""
+        self.switch.warm_up(10)
+        before = self.port_counters()
+        time.sleep(0.5)
+        requests, answers_out, answers, requests_out = (
+            new - old for new, old in zip(self.port_counters(), before))
+        if (abs(requests_out / requests - allowed_share) > 0.08
+                or answers_out < 0.9 * answers):
+            raise SwitchError(
+                f"{requests_out} of {requests} requests passed, where "
+                f"{allowed_share:.0%} should, and {answers_out} of {answers} "
+                "answers")
+
+    def packet_rate(self) -> float:
+        return self.switch.packet_rate(TURN_SECONDS)
+
+    def upcall_us(self) -> float:
+        """Empties the megaflow cache and times the upcalls that refill it."""
+        self.switch.appctl("dpif-netdev/pmd-stats-clear")
+        self.switch.appctl("revalidator/purge")
+        time.sleep(TURN_SECONDS)
+        found = re.search(r"([\d.]+) us/upcall",
+                          self.switch.appctl("dpif-netdev/pmd-perf-show"))
+        if not found:
+            raise SwitchError("there were no upcalls")
+        return float(found[1])
+
+    def time_upcalls(self, enable: bool) -> None:
+        self.signal(signal.SIGCONT)
+        self.switch.configure({"pmd-perf-metrics": str(enable).lower()})
+        self.switch.warm_up(10)
+        self.signal(signal.SIGSTOP)
+
+
+def compare(label: str, contenders: list[Contender], n_turns: int,
+            measure: Callable[[Contender], float]) -> None:
+    turns = [[c.turn(measure) for c in contenders] for _ in range(n_turns)]
+    stock, ours = map(statistics.median, zip(*turns))
+    ratios = sorted(ours / stock for stock, ours in turns)
+    print(f"  {label:<14} stock {stock:>12,.1f}  tuplecls {ours:>12,.1f}  "
+          f"{statistics.median(ratios):.2f}x "
+          f"({ratios[0]:.2f} to {ratios[-1]:.2f})", flush=True)
+
+
+def main() -> None:
+    if len(sys.argv) != 4:
+        sys.exit(f"usage: {sys.argv[0]} OVS STOCK OVN")
+    ours, stock, ovn = map(Path, sys.argv[1:])
+    exit_on_signals()
+    with ExitStack() as stack:
+        contenders = [
+            Contender(stack.enter_context(running_cluster(
+                ovs, ovn, {"max-idle": "600000"}, dpdk=True)))
+            for ovs in (stock, ours)]
+        for family, n in SCENARIOS:
+            print(f"IPv{family}, {n} connections", flush=True)
+            for contender in contenders:
+                contender.start_traffic(family, n)
+            compare("packets/s", contenders, N_TURNS, Contender.packet_rate)
+            compare("megaflows", contenders, 1, lambda c: c.switch.megaflows())
+            for contender in contenders:
+                contender.time_upcalls(True)
+            compare("us/upcall", contenders, 3, Contender.upcall_us)
+            for contender in contenders:
+                contender.time_upcalls(False)
+
+
+if __name__ == "__main__":
+    main()

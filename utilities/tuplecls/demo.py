@@ -1,0 +1,159 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Compares the packet rates of the datapath engines on a private switch.
+
+One PMD thread forwards from a DPDK pcap port (OpenFlow port 1) to a DPDK null
+port (port 2).  No NIC, huge pages or privileges are needed.
+"""
+from __future__ import annotations
+
+import argparse
+import codecs
+import contextlib
+import math
+import re
+import sys
+import time
+from pathlib import Path
+
+from tuplecls.switch import Switch, SwitchError, exit_on_signals
+
+BASELINE = "tss"
+GENERATED_RULES = 10000
+
+# An engine needs a moment to build its index.  Stock ranks its subtables at
+# most once a second and once in 1,024 polls.
+SETTLE_SECONDS = 1.5
+SETTLE_PACKETS = 2 * 1024 * 32
+SETTLE_TIMEOUT = 15
+
+# Every engine gets the megaflows that stock makes.  Those of the OpenFlow
+# engines have more masks, which would slow the baseline.
+SETTINGS = {"classifier-engine": BASELINE, "max-idle": "600000"}
+
+# Microsecond pcap, nanosecond pcap and pcapng.
+PCAP_MAGICS = {"a1b2c3d4", "a1b23c4d", "0a0d0d0a"}
+PCAP_HEADER_SIZE = 24
+
+# UTF-32's marks come first, since one of them starts with UTF-16's.
+BYTE_ORDER_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+                    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+DUMP_HEADER = re.compile(r"^(NX|OFP)ST_FLOW reply.*", re.M)
+
+
+def readable_file(name: str) -> Path:
+    try:
+        with open(name, "rb"):
+            return Path(name)
+    except OSError as error:
+        raise argparse.ArgumentTypeError(f"{name}: {error.strerror}")
+
+
+def pcap_file(name: str) -> Path:
+    with open(readable_file(name), "rb") as file:
+        start = file.read(PCAP_HEADER_SIZE + 1)
+    if not {start[:4].hex(), start[3::-1].hex()} & PCAP_MAGICS:
+        raise argparse.ArgumentTypeError(f"{name}: not a pcap file")
+    if len(start) <= PCAP_HEADER_SIZE:
+        raise argparse.ArgumentTypeError(f"{name}: no packets")
+    return Path(name)
+
+
+def duration(text: str) -> float:
+    seconds = float(text)
+    if not 0 < seconds < math.inf:
+        raise ValueError(text)
+    return seconds
+
+
+def parse_args() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="tuplecls-demo", description=__doc__)
+    parser.add_argument("flows", metavar="FLOWS", nargs="?",
+                        type=readable_file,
+                        help="flows as ovs-ofctl takes or dumps them "
+                        f"(default: a generated {GENERATED_RULES:,}-rule ACL)")
+    parser.add_argument("pcap", metavar="PCAP", nargs="?", type=pcap_file,
+                        help="packets to replay; needed with FLOWS")
+    parser.add_argument("--seconds", type=duration, default=2.0,
+                        help="how long to measure each engine (default: 2)")
+    parser.add_argument("--ovs", metavar="DIR", type=Path,
+                        help="build tree or installation prefix "
+                        "(default: the programs on PATH)")
+    args = parser.parse_args()
+    if args.flows and not args.pcap:
+        parser.error("FLOWS needs a PCAP file to go with it")
+    return args
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def load_flows(switch: Switch, flows: Path) -> None:
+    """Also takes dumps and the encodings that ovs-ofctl does not."""
+    data = flows.read_bytes()
+    encoding = next((name for name, marks in BYTE_ORDER_MARKS.items()
+                     if data.startswith(marks)), "utf-8-sig")
+    text = re.sub("\r\n?", "\n", data.decode(encoding, "replace"))
+    plain = switch.directory / "plain.flows"
+    plain.write_text(DUMP_HEADER.sub("", text), "utf-8")
+    try:
+        switch.add_flows(plain)
+    except SwitchError as error:
+        raise SwitchError(str(error).replace(str(plain), str(flows)))
+
+
+def start_traffic(switch: Switch, flows: Path | None,
+                  pcap: Path | None) -> None:
+    if not flows or not pcap:
+        progress(f"Generating a {GENERATED_RULES:,}-rule ACL and its traffic")
+        flows = switch.directory / "acl.flows"
+        pcap = switch.directory / "acl.pcap"
+        switch.run("ovs-clsbench", "generate", f"--rules={GENERATED_RULES}",
+                   "acl", str(flows), str(pcap))
+
+    progress("Loading the flows and adding the DPDK ports")
+    load_flows(switch, flows)
+    switch.add_null_port("out", 2)
+    switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
+    progress("Filling the megaflow cache")
+    if not switch.warm_up():
+        progress("Upcalls have not stopped; the rates include their cost")
+
+
+def compare_engines(switch: Switch, seconds: float) -> None:
+    others = [engine for engine in switch.engines() if engine != BASELINE]
+    print(f"\n{switch.megaflows():,} megaflows, one PMD thread\n")
+    print(f"{'engine':<16}{'packets/s':>12}{'speed-up':>10}", flush=True)
+    rates = {}
+    for engine in [BASELINE, *others]:
+        switch.configure({"dpcls-engine": engine})
+        settled = switch.pmd_stats().packets + SETTLE_PACKETS
+        time.sleep(SETTLE_SECONDS)
+        # A table that slow is still worth measuring.
+        with contextlib.suppress(SwitchError):
+            switch.wait_for_packets(settled, SETTLE_TIMEOUT)
+        rates[engine] = switch.packet_rate(seconds)
+        if not rates[BASELINE]:
+            raise SwitchError("no packet was forwarded; try more --seconds")
+        print(f"{engine:<16}{rates[engine]:>12,.0f}"
+              f"{rates[engine] / rates[BASELINE]:>9.2f}x", flush=True)
+
+
+def main() -> None:
+    args = parse_args()
+    exit_on_signals()
+    try:
+        progress("Starting a private ovsdb-server and ovs-vswitchd")
+        with Switch(args.ovs, SETTINGS) as switch:
+            if "tuplecls/engines" not in switch.appctl("list-commands"):
+                raise SwitchError("ovs-vswitchd was built without tuplecls")
+            start_traffic(switch, args.flows, args.pcap)
+            compare_engines(switch, args.seconds)
+    except SwitchError as error:
+        sys.exit(f"tuplecls-demo: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()
