@@ -6,8 +6,8 @@
 /* What tuplecls keeps for a bridge, in its struct ofproto.  Any thread may use
  * the atomic and RCU members.  The others are the main thread's. */
 
-#include "live/path.h"
 #include "bridge/table-traffic.h"
+#include "live/path.h"
 #include "tuplecls/registry.h"
 
 struct table_state {

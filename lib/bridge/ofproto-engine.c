@@ -3,19 +3,19 @@
 #include <config.h>
 #include "bridge/ofproto-engine.h"
 
+#include "bridge/bridge-state.h"
+#include "bridge/translation.h"
 #include "datapath/dpcls-index.h"
 #include "datapath/dpif-netdev-engine.h"
 #include "live/ofproto/flows.h"
 #include "live/upcall.h"
 #include "ofproto/connmgr.h"
 #include "ofproto/ofproto-dpif.h"
-#include "bridge/bridge-state.h"
-#include "bridge/translation.h"
 #include "openvswitch/poll-loop.h"
 #include "seq.h"
 #include "smap.h"
-#include "tuplecls/table/auto.h"
 #include "tuplecls/support/rebuilder.h"
+#include "tuplecls/table/auto.h"
 
 #define ENGINE_KEY "classifier-engine"
 #define LIVE_KEY "live-tables"
@@ -261,7 +261,7 @@ update_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode,
         mode = LIVE_NEVER;
     } else if (mode == LIVE_ALWAYS) {
         state->live_reason = "live-tables is always";
-    } else if (is_large || table_traffic_flag(&state->traffic.is_diverse)) {
+    } else if (is_large || tcls_flag(&state->traffic.is_diverse)) {
         state->live_reason = "for packets beyond the upcall budget";
     } else {
         state->live_reason = "few flows and few megaflows";
@@ -299,8 +299,8 @@ run_table(struct ofproto *ofproto, uint8_t id)
         state->is_promoted = false;
         table_traffic_reset(&state->traffic);
     } else if (!state->is_promoted && bridge->engine == &tcls_auto
-               && (table_traffic_flag(&state->traffic.is_diverse)
-                   || table_traffic_flag(&state->traffic.is_unsteady))) {
+               && (tcls_flag(&state->traffic.is_diverse)
+                   || tcls_flag(&state->traffic.is_unsteady))) {
         state->is_promoted = true;
         bridge->remask_when_built |= (index == CLASSIFIER_INDEX_NONE
                                       || index == CLASSIFIER_INDEX_IDLE);

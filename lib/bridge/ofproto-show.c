@@ -3,14 +3,14 @@
 #include <config.h>
 #include "bridge/ofproto-show.h"
 
-#include "datapath/dpcls-index.h"
-#include "ofproto/ofproto-provider.h"
 #include "bridge/bridge-state.h"
 #include "bridge/ofproto-engine.h"
+#include "datapath/dpcls-index.h"
+#include "ofproto/ofproto-provider.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
-#include "tuplecls/support/compat.h"
 #include "tuplecls/key/kernels.h"
+#include "tuplecls/support/compat.h"
 #include "tuplecls/table/stats.h"
 
 /* Returns the table that 's' gives by number or by name, or -1. */

@@ -47,7 +47,7 @@ table_traffic_sample(struct table_traffic *t, const struct classifier *cls,
     long long int now;
     uint32_t hash;
 
-    if (table_traffic_flag(&t->is_diverse)) {
+    if (tcls_flag(&t->is_diverse)) {
         return false;
     }
     now = time_msec();
@@ -92,7 +92,7 @@ table_traffic_blame(struct table_traffic *t, uint64_t round, bool will_recur)
     unsigned int blame;
 
     atomic_read_relaxed(&t->blamed_round, &blamed_round);
-    if (table_traffic_flag(&t->is_unsteady) || round == blamed_round) {
+    if (tcls_flag(&t->is_unsteady) || round == blamed_round) {
         return false;
     }
     atomic_read_relaxed(&t->blamed_at, &blamed_at);

@@ -11,7 +11,7 @@
  *
  * Thread-safe.  A race may lose a sample. */
 
-#include "ovs-atomic.h"
+#include "tuplecls/support/flag.h"
 #include "versions.h"
 
 struct classifier;
@@ -36,14 +36,5 @@ bool table_traffic_sample(struct table_traffic *, const struct classifier *,
 bool table_traffic_blame(struct table_traffic *, uint64_t round,
                          bool will_recur);
 void table_traffic_reset(struct table_traffic *);
-
-static inline bool
-table_traffic_flag(atomic_bool *flag)
-{
-    bool value;
-
-    atomic_read_relaxed(flag, &value);
-    return value;
-}
 
 #endif /* bridge/table-traffic.h */

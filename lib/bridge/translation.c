@@ -3,16 +3,16 @@
 #include <config.h>
 #include "bridge/translation.h"
 
+#include "bridge/bridge-state.h"
 #include "live/action.h"
 #include "live/datapath/budget.h"
-#include "live/tally.h"
 #include "live/ofproto/translate.h"
+#include "live/tally.h"
 #include "live/upcall.h"
 #include "odp-util.h"
 #include "ofproto/ofproto-dpif-rid.h"
-#include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "ofproto/ofproto-dpif-xlate.h"
-#include "bridge/bridge-state.h"
+#include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "seq.h"
 #include "tuplecls/support/rebuilder.h"
 #include "tuplecls/table/wildcards.h"
@@ -112,7 +112,7 @@ translation_lookup(struct ofproto_dpif *ofproto, ovs_version_t version,
     t->met_index |= (classifier_index_get_state(cls)
                      == CLASSIFIER_INDEX_ANSWERING);
     if (t->is_sample && table_id != TBL_INTERNAL
-        && table_traffic_flag(&bridge->watches_traffic)
+        && tcls_flag(&bridge->watches_traffic)
         && table_traffic_sample(&state->traffic, cls, version, flow)) {
         seq_change(classifier_index_seq());
     }
@@ -138,7 +138,7 @@ static bool
 run_on_path(struct translation *t, struct xlate_in *xin,
             struct xlate_out *xout, bool may_ask)
 {
-    bool is_barred = table_traffic_flag(
+    bool is_barred = tcls_flag(
         &xin->ofproto->up.tuplecls->bars_live_tables);
     struct live_translation live;
     enum xlate_error error;
@@ -345,7 +345,7 @@ translation_note_deletion(const struct translation_megaflow *megaflow,
             continue;
         }
         bridge = ofproto->up.tuplecls;
-        if (!table_traffic_flag(&bridge->watches_traffic)) {
+        if (!tcls_flag(&bridge->watches_traffic)) {
             continue;
         }
         if (will_recur < 0) {

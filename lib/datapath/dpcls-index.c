@@ -4,9 +4,10 @@
 #include "datapath/dpcls-index.h"
 
 #include "datapath/dpif-netdev-compat.h"
-#include "tuplecls/table/auto.h"
-#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/flag.h"
+#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/table/auto.h"
 #include "tuplecls/table/table.h"
 
 BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
@@ -50,11 +51,7 @@ get_table(const struct dpcls *cls)
 static bool
 has_unlisted(const struct dpcls *cls)
 {
-    bool value;
-
-    atomic_read_explicit(&CONST_CAST(struct dpcls *, cls)->index.has_unlisted,
-                         &value, memory_order_acquire);
-    return value;
+    return tcls_flag(&cls->index.has_unlisted);
 }
 
 /* Returns the table that answers lookups, or NULL if the subtables do. */

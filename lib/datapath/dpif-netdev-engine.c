@@ -5,16 +5,16 @@
 
 #include <stdlib.h>
 
-#include "dpif-netdev.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "datapath/emc-bypass.h"
+#include "dpif-netdev.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/json.h"
 #include "openvswitch/vlog.h"
-#include "tuplecls/support/compat.h"
 #include "tuplecls/key/kernels.h"
-#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/table/stats.h"
 
 VLOG_DEFINE_THIS_MODULE(dpif_netdev_engine);

@@ -4,14 +4,15 @@
 #include "openflow/classifier-index.h"
 
 #include "classifier.h"
-#include "openflow/classifier-audit.h"
 #include "classifier-private.h"
+#include "openflow/classifier-audit.h"
 #include "openvswitch/ofpbuf.h"
 #include "ovs-thread.h"
 #include "seq.h"
-#include "tuplecls/table/auto.h"
-#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/flag.h"
+#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/table/auto.h"
 #include "tuplecls/table/table.h"
 
 /* The most lookups that go into an estimate of their cost. */
@@ -43,11 +44,7 @@ get_table(const struct classifier *cls)
 static bool
 is_filling(const struct classifier *cls)
 {
-    bool filling;
-
-    atomic_read_explicit(&CONST_CAST(struct classifier *, cls)->index.filling,
-                         &filling, memory_order_acquire);
-    return filling;
+    return tcls_flag(&cls->index.filling);
 }
 
 /* Changes when any classifier gets a table.  Thread-safe. */

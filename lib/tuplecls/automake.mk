@@ -70,13 +70,19 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/tuplemerge/masks.h \
 	lib/tuplecls/engines/tuplemerge/tuplemerge.c \
 	lib/tuplecls/engines/tupletree/build.c \
+	lib/tuplecls/engines/tupletree/build.h \
 	lib/tuplecls/engines/tupletree/lookup.c \
+	lib/tuplecls/engines/tupletree/lookup.h \
 	lib/tuplecls/engines/tupletree/node.h \
 	lib/tuplecls/engines/tupletree/overlap.c \
+	lib/tuplecls/engines/tupletree/overlap.h \
 	lib/tuplecls/engines/tupletree/tupletree.c \
 	lib/tuplecls/kernels.h \
+	lib/tuplecls/key/batch.h \
 	lib/tuplecls/key/dims.c \
 	lib/tuplecls/key/dims.h \
+	lib/tuplecls/key/gather.c \
+	lib/tuplecls/key/gather.h \
 	lib/tuplecls/key/kernels-avx2.c \
 	lib/tuplecls/key/kernels-avx512.c \
 	lib/tuplecls/key/kernels-portable.c \
@@ -96,7 +102,9 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/remainder.c \
 	lib/tuplecls/remainder.h \
 	lib/tuplecls/rule.h \
+	lib/tuplecls/support/array.h \
 	lib/tuplecls/support/compat.h \
+	lib/tuplecls/support/flag.h \
 	lib/tuplecls/support/rebuilder.c \
 	lib/tuplecls/support/rebuilder.h \
 	lib/tuplecls/support/setting.c \
@@ -111,6 +119,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/table/radix.c \
 	lib/tuplecls/table/radix.h \
 	lib/tuplecls/table/rebuild.c \
+	lib/tuplecls/table/rebuild.h \
+	lib/tuplecls/table/state.c \
 	lib/tuplecls/table/state.h \
 	lib/tuplecls/table/stats.c \
 	lib/tuplecls/table/stats.h \

@@ -25,7 +25,7 @@
  * undone: the table builds a new index, on another thread, after many updates
  * or when the engine sets 'worn'. */
 
-#include "tuplecls/key/rule.h"
+#include "tuplecls/key/batch.h"
 
 struct ds;
 
@@ -48,17 +48,6 @@ struct tcls_index {
     struct tcls_index *outer;   /* The index that this is part of, if any. */
     atomic_uint n_moves;        /* See tcls_index_note_move(). */
     bool worn;                  /* Asks for a new build.  For the writer. */
-};
-
-#define TCLS_MAX_BATCH 32
-
-/* Keys that each want one matching rule, whatever its rank. */
-struct tcls_batch {
-    const uint32_t *keys;       /* See tcls_batch_key(). */
-    size_t key_lanes;
-    uint32_t pending;           /* 1-bit for each key with no rule yet. */
-    unsigned int n_probes;      /* Tables or nodes visited, over all keys. */
-    const struct tcls_rule *rules[TCLS_MAX_BATCH];  /* Junk while pending. */
 };
 
 /* Keys that each want their best rule.  For each key in 'up.pending', which
@@ -151,29 +140,6 @@ tcls_index_note_move(struct tcls_index *index)
     unsigned int orig;
 
     atomic_add(&(index->outer ? index->outer : index)->n_moves, 1, &orig);
-}
-
-/* A key may be read up to TCLS_MAX_LANES lanes from its start.  Lanes that the
- * layout gained during a lookup hold junk, but then the table starts over. */
-static inline const uint32_t *
-tcls_batch_key(const struct tcls_batch *batch, size_t i)
-{
-    return &batch->keys[i * batch->key_lanes];
-}
-
-/* Returns a bitmap of the first 'n' keys in a batch. */
-static inline uint32_t
-tcls_batch_map(size_t n)
-{
-    return (UINT64_C(1) << n) - 1;
-}
-
-static inline void
-tcls_batch_resolve(struct tcls_batch *batch, size_t i,
-                   const struct tcls_rule *rule)
-{
-    batch->rules[i] = rule;
-    batch->pending &= ~(UINT32_C(1) << i);
 }
 
 /* Makes 'rule' the best for key 'i' if 'matches' and it is better.  Does not

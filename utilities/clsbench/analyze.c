@@ -3,12 +3,12 @@
 #include <config.h>
 #include "utilities/clsbench/analyze.h"
 
-#include "utilities/clsbench/contenders/contender.h"
 #include "openvswitch/meta-flow.h"
 #include "tuplecls/engines/smartsplit/plan.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/table/stats.h"
 #include "tuplecls/table/store.h"
+#include "utilities/clsbench/contenders/contender.h"
 #include "utilities/clsbench/readers/workload.h"
 
 /* Each of these packets is compared with every flow. */

@@ -45,6 +45,8 @@ utilities_ovs_clsbench_SOURCES = \
 	utilities/clsbench/readers/openflow.c \
 	utilities/clsbench/readers/parse.h \
 	utilities/clsbench/readers/pcap.c \
+	utilities/clsbench/readers/rules.c \
+	utilities/clsbench/readers/rules.h \
 	utilities/clsbench/readers/workload.c \
 	utilities/clsbench/readers/workload.h \
 	utilities/clsbench/run/measure.c \

@@ -6,8 +6,8 @@
 #include "flow.h"
 #include "packets.h"
 #include "random.h"
-#include "utilities/clsbench/model/rule-set.h"
 #include "util.h"
+#include "utilities/clsbench/model/rule-set.h"
 
 #define RANDOM_ELEMENT(ARRAY) ((ARRAY)[random_range(ARRAY_SIZE(ARRAY))])
 

@@ -6,17 +6,17 @@
 
 #include <getopt.h>
 
-#include "utilities/clsbench/analyze.h"
 #include "command-line.h"
-#include "utilities/clsbench/generate.h"
-#include "utilities/clsbench/run/measure.h"
 #include "openvswitch/dynamic-string.h"
 #include "openvswitch/vlog.h"
 #include "random.h"
+#include "util.h"
+#include "utilities/clsbench/analyze.h"
+#include "utilities/clsbench/generate.h"
+#include "utilities/clsbench/readers/workload.h"
+#include "utilities/clsbench/run/measure.h"
 #include "utilities/clsbench/run/report.h"
 #include "utilities/clsbench/save.h"
-#include "util.h"
-#include "utilities/clsbench/readers/workload.h"
 
 /* Keeps generated routes well short of all the prefixes that there are. */
 #define MAX_GENERATED_RULES 4000000

@@ -7,13 +7,13 @@
 #include <sys/stat.h>
 
 #include "dp-packet.h"
-#include "utilities/clsbench/readers/input.h"
 #include "openvswitch/ofp-flow.h"
-#include "utilities/clsbench/readers/parse.h"
+#include "tuplecls/support/compat.h"
 #include "utilities/clsbench/model/pcap-format.h"
 #include "utilities/clsbench/model/rule-set.h"
 #include "utilities/clsbench/model/trace.h"
-#include "tuplecls/support/compat.h"
+#include "utilities/clsbench/readers/input.h"
+#include "utilities/clsbench/readers/parse.h"
 
 static bool
 is_file_with_content(const char *name, struct stat *s)

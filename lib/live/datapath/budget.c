@@ -8,6 +8,7 @@
 #include "bitmap.h"
 #include "ovs-atomic.h"
 #include "random.h"
+#include "tuplecls/support/flag.h"
 #include "util.h"
 
 /* About 2% of a thread's time. */
@@ -40,15 +41,6 @@ live_budget_set_crowded(bool value)
     atomic_store_relaxed(&crowded, value);
 }
 
-static bool
-is_crowded(void)
-{
-    bool value;
-
-    atomic_read_relaxed(&crowded, &value);
-    return value;
-}
-
 void
 live_budget_init(struct live_budget *b)
 {
@@ -78,7 +70,7 @@ live_budget_covers(struct live_budget *b, int64_t now, uint64_t n_upcalls,
         b->n_excused = n_misses;
         return true;
     }
-    return b->tokens >= (int64_t) n_misses * TOKEN && !is_crowded();
+    return b->tokens >= (int64_t) n_misses * TOKEN && !tcls_flag(&crowded);
 }
 
 static uint32_t *
@@ -117,7 +109,9 @@ live_budget_pick_regulars(struct live_budget *b, int64_t now,
             *slot = ~hashes[i] & ~COUNT_MASK;
 
             /* An upcall must not overtake its connection's other packets. */
-            regulars |= is_crowded() ? 0 : with_hash(hashes, map, hashes[i]);
+            if (!tcls_flag(&crowded)) {
+                regulars |= with_hash(hashes, map, hashes[i]);
+            }
             b->n_excused++;
         }
     }

@@ -6,14 +6,14 @@
 #include <errno.h>
 
 #include "coverage.h"
+#include "datapath/dpif-netdev-compat.h"
 #include "dp-packet.h"
 #include "dpif-netdev.h"
-#include "datapath/dpif-netdev-compat.h"
 #include "fat-rwlock.h"
 #include "live/action.h"
 #include "live/datapath/budget.h"
-#include "live/upcall.h"
 #include "live/datapath/walk.h"
+#include "live/upcall.h"
 #include "odp-util.h"
 #include "openvswitch/match.h"
 

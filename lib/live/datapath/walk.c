@@ -4,8 +4,8 @@
 #include "live/datapath/walk.h"
 
 #include "classifier.h"
-#include "dp-packet.h"
 #include "datapath/dpif-netdev-compat.h"
+#include "dp-packet.h"
 #include "live/action.h"
 #include "openflow/classifier-batch.h"
 

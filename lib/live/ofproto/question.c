@@ -33,6 +33,8 @@ changes_headers(const struct ofpbuf *actions)
     return false;
 }
 
+BUILD_ASSERT_DECL(FLOW_WC_SEQ == 42 || FLOW_WC_SEQ == 43);
+
 /* Stores in 'wc' the bits that are as the packet had them unless the mask has
  * them. */
 static void

@@ -6,8 +6,8 @@
 #include "live/action.h"
 #include "odp-netlink.h"
 #include "ofproto/ofproto-dpif-rid.h"
-#include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "ofproto/ofproto-dpif-xlate.h"
+#include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "timeval.h"
 
 /* Flows that differ only in their cookies share an outcome, so a stand-in has

@@ -3,6 +3,7 @@
 #include <config.h>
 #include "tuplecls/key/dims.h"
 
+#include "tuplecls/support/array.h"
 #include "tuplecls/support/sort.h"
 
 /* Enough rules to tell which dimensions have the most ranges. */
@@ -25,11 +26,8 @@ list_dims(struct tcls_dims *dims, const struct tcls_layout *layout)
             uint32_t bits = dims->used[lane] & word->fields[i].bits;
 
             if (bits) {
-                if (dims->n == allocated) {
-                    dims->dims = x2nrealloc(dims->dims, &allocated,
-                                            sizeof *dims->dims);
-                }
-                dims->dims[dims->n++] = (struct tcls_dim) { lane, bits };
+                TCLS_APPEND(dims->dims, dims->n, allocated)
+                    = (struct tcls_dim) { lane, bits };
             }
         }
     }

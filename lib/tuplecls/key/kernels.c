@@ -6,11 +6,8 @@
 #include <stdlib.h>
 
 #include "entropy.h"
-#include "openvswitch/vlog.h"
 #include "ovs-thread.h"
 #include "tuplecls/support/setting.h"
-
-VLOG_DEFINE_THIS_MODULE(tuplecls_kernels);
 
 /* Slowest first. */
 static const struct tcls_kernels *const all_kernels[] = {
@@ -36,19 +33,19 @@ tcls_kernels_at(size_t idx)
     return NULL;
 }
 
-static void
-select_kernels(const char *name)
+static const char *
+choice_name(size_t idx)
 {
-    for (size_t i = 0; tcls_kernels_at(i); i++) {
-        tcls_kernels = tcls_kernels_at(i);
-        if (name && !strcmp(name, tcls_kernels->name)) {
-            return;
-        }
-    }
-    if (name && name[0]) {
-        VLOG_WARN("TUPLECLS_KERNELS: \"%s\" is unknown or this CPU cannot run "
-                  "it, using %s", name, tcls_kernels->name);
-    }
+    return (!idx ? "auto"
+            : tcls_kernels_at(idx - 1) ? tcls_kernels_at(idx - 1)->name
+            : NULL);
+}
+
+static const struct tcls_kernels *
+chosen_or_default(const struct tcls_choice *choice)
+{
+    return (choice->is_set && choice->idx ? tcls_kernels_at(choice->idx - 1)
+            : default_kernels);
 }
 
 /* Seeds the hash function and picks the fastest version, or the one that
@@ -59,19 +56,17 @@ tcls_kernels_init(void)
     static struct ovsthread_once once = OVSTHREAD_ONCE_INITIALIZER;
 
     if (ovsthread_once_start(&once)) {
+        struct tcls_choice choice;
+
         get_entropy_or_die(tcls_hash_seeds, sizeof tcls_hash_seeds);
-        select_kernels(getenv("TUPLECLS_KERNELS"));
-        default_kernels = tcls_kernels;
+        for (size_t i = 0; tcls_kernels_at(i); i++) {
+            default_kernels = tcls_kernels_at(i);
+        }
+        tcls_choice_from_env(&choice, "TUPLECLS_KERNELS", "instruction set",
+                             choice_name);
+        tcls_kernels = default_kernels = chosen_or_default(&choice);
         ovsthread_once_done(&once);
     }
-}
-
-static const char *
-choice_name(size_t idx)
-{
-    return (!idx ? "auto"
-            : tcls_kernels_at(idx - 1) ? tcls_kernels_at(idx - 1)->name
-            : NULL);
 }
 
 /* Applies "lookup-isa" in 'other_config'.  For the main thread. */
@@ -83,6 +78,5 @@ tcls_kernels_configure(const struct smap *other_config)
     tcls_kernels_init();
     tcls_choice_update(&choice, other_config, "lookup-isa", "",
                        "instruction set", choice_name);
-    tcls_kernels = (choice.is_set && choice.idx
-                    ? tcls_kernels_at(choice.idx - 1) : default_kernels);
+    tcls_kernels = chosen_or_default(&choice);
 }

@@ -8,7 +8,7 @@
  * batch that have a 1-bit in 'map'. */
 
 #include "bitmap.h"
-#include "tuplecls/engine.h"
+#include "tuplecls/key/batch.h"
 
 struct smap;
 

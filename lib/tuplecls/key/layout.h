@@ -41,9 +41,6 @@ size_t tcls_layout_add_match(struct tcls_layout *, const struct miniflow *mask,
 
 void tcls_layout_gather(const struct tcls_layout *, size_t n_lanes,
                         const struct flow *, uint32_t key[]);
-void tcls_layout_gather_batch(const struct tcls_layout *, size_t n_lanes,
-                              const struct miniflow *const flows[],
-                              size_t n_flows, uint32_t keys[]);
 void tcls_layout_unwildcard(const struct tcls_layout *, size_t n_lanes,
                             const uint32_t bits[], struct flow_wildcards *);
 

@@ -7,6 +7,8 @@
 #include "openvswitch/meta-flow.h"
 #include "ovs-thread.h"
 
+/* When "struct flow" changes, see also live/ofproto/question.c. */
+BUILD_ASSERT_DECL(FLOW_WC_SEQ == 42 || FLOW_WC_SEQ == 43);
 BUILD_ASSERT_DECL(TCLS_N_WORDS <= UINT8_MAX);
 
 struct tcls_word tcls_words[TCLS_N_WORDS];

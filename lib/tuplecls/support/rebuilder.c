@@ -6,6 +6,7 @@
 #include "openvswitch/vlog.h"
 #include "ovs-rcu.h"
 #include "ovs-thread.h"
+#include "tuplecls/support/flag.h"
 #include "util.h"
 
 VLOG_DEFINE_THIS_MODULE(tuplecls_rebuilder);
@@ -77,10 +78,7 @@ tcls_rebuilder_start(void)
 bool
 tcls_rebuilder_is_running(void)
 {
-    bool is_running;
-
-    atomic_read(&running, &is_running);
-    return is_running;
+    return tcls_flag(&running);
 }
 
 /* Hands 'job' to the thread, which must be running. */

@@ -4,9 +4,9 @@
 #include "tuplecls/table/auto.h"
 
 #include "openvswitch/vlog.h"
-#include "tuplecls/table/auto-cost.h"
 #include "tuplecls/key/dims.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/table/auto-cost.h"
 
 VLOG_DEFINE_THIS_MODULE(tuplecls_auto);
 

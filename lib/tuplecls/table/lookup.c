@@ -1,9 +1,11 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/table/state.h"
+#include "tuplecls/table/table.h"
 
 #include "bitmap.h"
+#include "tuplecls/key/gather.h"
+#include "tuplecls/table/state.h"
 #include "tuplecls/table/wildcards.h"
 
 /* A writer that keeps moving rules could otherwise keep a reader for good. */

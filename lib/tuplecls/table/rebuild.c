@@ -1,16 +1,14 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/table/state.h"
+#include "tuplecls/table/rebuild.h"
 
 #include "coverage.h"
 #include "timeval.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/table/store.h"
 
-/* When and how a table replaces its index.
- *
- * An index is rebuilt at once when the updates since its build reach half of
+/* An index is rebuilt at once when the updates since its build reach half of
  * its rules, which costs each update the building of about three rules.  After
  * far fewer it is rebuilt as soon as the updates pause, so that a table that
  * has come to rest has a good index. */
@@ -295,10 +293,8 @@ tcls_table_maintain(struct tcls_table *table)
     ovs_mutex_unlock(&table->mutex);
 }
 
-/* Gives 'table' the index that it would have if its rules had been there from
- * the start, and waits for it.  Counts as an update. */
 void
-tcls_table_settle(struct tcls_table *table)
+tcls_table_rebuild_and_wait(struct tcls_table *table)
 {
     ovs_mutex_lock(&table->mutex);
     while (table->rebuilding) {

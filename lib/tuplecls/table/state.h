@@ -3,14 +3,13 @@
 #ifndef TUPLECLS_TABLE_STATE_H
 #define TUPLECLS_TABLE_STATE_H 1
 
-/* Shared by table.c (updates), table-rebuild.c and table-lookup.c. */
+/* The insides of a table (see table.h), for this folder only. */
 
 #include "ovs-rcu.h"
 #include "ovs-thread.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/table/auto.h"
 #include "tuplecls/table/radix.h"
-#include "tuplecls/support/rebuilder.h"
-#include "tuplecls/table/table.h"
 
 struct tcls_change {
     struct tcls_rule *rule;
@@ -71,10 +70,6 @@ struct tcls_table {
 
 void tcls_table_unref(struct tcls_table *);
 void tcls_table_commit(struct tcls_table *, struct tcls_change);
-void tcls_table_maintain(struct tcls_table *table)
-    OVS_RELEASES(table->mutex);
-void tcls_table_suspend(struct tcls_table *table, bool)
-    OVS_REQUIRES(table->mutex);
 
 static inline struct tcls_index *
 tcls_table_index(const struct tcls_table *table)

@@ -1,10 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/table/state.h"
+#include "tuplecls/table/table.h"
 
 #include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/array.h"
+#include "tuplecls/support/flag.h"
+#include "tuplecls/table/rebuild.h"
 #include "tuplecls/table/store.h"
 
 /* Returns an empty table that has no engine yet.
@@ -30,31 +33,6 @@ tcls_table_create(bool ranked)
     ovs_mutex_init_adaptive(&table->mutex);
     xpthread_cond_init(&table->rebuilt, NULL);
     return table;
-}
-
-void
-tcls_table_unref(struct tcls_table *table)
-{
-    if (ovs_refcount_unref(&table->ref_cnt) == 1) {
-        struct tcls_index *index = tcls_table_index(table);
-
-        if (index) {
-            index->engine->destroy(index);
-        }
-        tcls_radix_destroy(tcls_table_radix(table));
-        for (size_t i = 0; i < table->n_listed; i++) {
-            tcls_store_free(table->rules[i]);
-        }
-        for (size_t i = 0; i < table->n_deferred; i++) {
-            tcls_store_free(table->deferred[i]);
-        }
-        free(table->deferred);
-        free(table->rules);
-        tcls_store_destroy(table->store);
-        xpthread_cond_destroy(&table->rebuilt);
-        ovs_mutex_destroy(&table->mutex);
-        free(table);
-    }
 }
 
 static void
@@ -91,6 +69,14 @@ tcls_table_set_engine(struct tcls_table *table,
     tcls_table_maintain(table);
 }
 
+/* Gives 'table' the index that it would have if its rules had been there from
+ * the start, and waits for it.  Counts as an update. */
+void
+tcls_table_settle(struct tcls_table *table)
+{
+    tcls_table_rebuild_and_wait(table);
+}
+
 /* Keeps "auto" from leaving 'table' to stock's code for being faster. */
 void
 tcls_table_insist(struct tcls_table *table)
@@ -112,11 +98,7 @@ tcls_table_has_index(const struct tcls_table *table)
 bool
 tcls_table_is_ready(const struct tcls_table *table)
 {
-    bool ready;
-
-    atomic_read_explicit(&CONST_CAST(struct tcls_table *, table)->ready,
-                         &ready, memory_order_acquire);
-    return ready;
+    return tcls_flag(&table->ready);
 }
 
 /* Fills in all of 'stats' but 'n_masks' and 'probes'. */
@@ -153,39 +135,6 @@ tcls_table_get_stats(struct tcls_table *table, struct tcls_table_stats *stats)
     ovs_mutex_unlock(&table->mutex);
 }
 
-/* Applies 'change' to the list of rules.  A removed rule must be out of every
- * index by now. */
-void
-tcls_table_commit(struct tcls_table *table, struct tcls_change change)
-{
-    struct tcls_rule *rule = change.rule;
-
-    if (change.insert) {
-        if (table->n_listed >= table->allocated_rules) {
-            table->rules = x2nrealloc(table->rules, &table->allocated_rules,
-                                      sizeof *table->rules);
-        }
-        rule->position = table->n_listed;
-        table->rules[table->n_listed++] = rule;
-    } else {
-        struct tcls_rule *last = table->rules[--table->n_listed];
-
-        table->rules[rule->position] = last;
-        last->position = rule->position;
-        ovsrcu_postpone(tcls_store_free, rule);
-    }
-}
-
-static void
-journal_add(struct tcls_journal *journal, struct tcls_change change)
-{
-    if (journal->n >= journal->allocated) {
-        journal->changes = x2nrealloc(journal->changes, &journal->allocated,
-                                      sizeof change);
-    }
-    journal->changes[journal->n++] = change;
-}
-
 static void
 update(struct tcls_table *table, struct tcls_rule *rule, bool insert)
     OVS_REQUIRES(table->mutex)
@@ -195,7 +144,8 @@ update(struct tcls_table *table, struct tcls_rule *rule, bool insert)
     tcls_change_apply(change, tcls_table_index(table),
                       tcls_table_radix(table));
     if (table->rebuilding) {
-        journal_add(&table->journal, change);
+        TCLS_APPEND(table->journal.changes, table->journal.n,
+                    table->journal.allocated) = change;
     } else {
         tcls_table_commit(table, change);
     }
@@ -231,17 +181,6 @@ index_deferred(struct tcls_table *table)
     free(rules);
 }
 
-static void
-defer(struct tcls_table *table, struct tcls_rule *rule)
-{
-    if (table->n_deferred >= table->allocated_deferred) {
-        table->deferred = x2nrealloc(table->deferred,
-                                     &table->allocated_deferred,
-                                     sizeof *table->deferred);
-    }
-    table->deferred[table->n_deferred++] = rule;
-}
-
 /* Lets lookups miss the rules that are inserted from now until
  * tcls_table_publish(), so that many of them can be indexed in one build. */
 void
@@ -271,7 +210,8 @@ insert(struct tcls_table *table, const struct miniflow *mask,
     rule = tcls_store_add(table->store, bits, value, n_lanes, priority, owner);
     rule->is_clause = is_clause;
     if (table->deferring) {
-        defer(table, rule);
+        TCLS_APPEND(table->deferred, table->n_deferred,
+                    table->allocated_deferred) = rule;
     } else {
         ovs_mutex_lock(&table->mutex);
         update(table, rule, true);

@@ -7,11 +7,12 @@
 
 #include "openvswitch/vlog.h"
 #include "util.h"
-#include "utilities/clsbench/readers/input.h"
-#include "utilities/clsbench/readers/parse.h"
 #include "utilities/clsbench/model/rule-file.h"
 #include "utilities/clsbench/model/trace.h"
 #include "utilities/clsbench/model/traffic.h"
+#include "utilities/clsbench/readers/input.h"
+#include "utilities/clsbench/readers/parse.h"
+#include "utilities/clsbench/readers/rules.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 

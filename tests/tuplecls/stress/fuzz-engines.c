@@ -13,9 +13,9 @@
 #include "classifier.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "tests/tuplecls/support/test-util.h"
-#include "tuplecls/support/compat.h"
 #include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 
 /* Enough to get past TCLS_INLINE_RULES. */
 #define MAX_RULES 320

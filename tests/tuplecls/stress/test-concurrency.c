@@ -16,12 +16,12 @@
 #include "datapath/dpif-netdev-compat.h"
 #include "ovs-thread.h"
 #include "random.h"
-#include "tests/tuplecls/support/test-util.h"
 #include "tests/ovstest.h"
+#include "tests/tuplecls/support/test-util.h"
 #include "timeval.h"
-#include "tuplecls/support/compat.h"
 #include "tuplecls/engine.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 #include "tuplecls/table/stats.h"
 
 #define N_READERS 2

@@ -4,9 +4,9 @@
 
 #include <config.h>
 
-#include "tests/tuplecls/stress/fuzz-engines.h"
 #include "random.h"
 #include "tests/ovstest.h"
+#include "tests/tuplecls/stress/fuzz-engines.h"
 #include "util.h"
 
 static void

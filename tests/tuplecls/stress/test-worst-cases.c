@@ -12,16 +12,16 @@
 
 #include "classifier.h"
 #include "datapath/dpif-netdev-compat.h"
-#include "tests/tuplecls/support/hostile-rules.h"
 #include "openvswitch/meta-flow.h"
 #include "ovs-thread.h"
 #include "random.h"
-#include "tests/tuplecls/support/test-util.h"
 #include "tests/ovstest.h"
+#include "tests/tuplecls/support/hostile-rules.h"
+#include "tests/tuplecls/support/test-util.h"
 #include "timeval.h"
-#include "tuplecls/support/compat.h"
 #include "tuplecls/engine.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 #include "tuplecls/table/stats.h"
 
 /* Half of the least that Open vSwitch gives a thread. */

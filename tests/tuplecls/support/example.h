@@ -10,8 +10,8 @@
  * '0', '1' or 'x' for any.  Field 'i' is lane 'i'.  Every search is checked
  * against a scan of all the rules. */
 
-#include "tuplecls/key/dims.h"
 #include "tuplecls/engine.h"
+#include "tuplecls/key/dims.h"
 
 #define EXAMPLE_FIELDS 4
 

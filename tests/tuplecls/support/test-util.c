@@ -7,8 +7,8 @@
 #include "datapath/dpif-netdev-compat.h"
 #include "random.h"
 #include "tuplecls/key/kernels.h"
-#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/rebuilder.h"
 
 size_t
 test_count_engines(void)

@@ -10,10 +10,10 @@
 #include "classifier-private.h"
 #include "command-line.h"
 #include "datapath/dpif-netdev-compat.h"
-#include "tests/tuplecls/support/test-util.h"
 #include "tests/ovstest.h"
-#include "tuplecls/support/compat.h"
+#include "tests/tuplecls/support/test-util.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 
 /* Rule 'i' has priority 'i' and matches only address 'i'. */
 static struct cls_rule rules[1000];

@@ -3,13 +3,13 @@
 #include <config.h>
 #undef NDEBUG
 
-#include "tests/tuplecls/support/example.h"
 #include "openvswitch/match.h"
 #include "random.h"
 #include "tests/ovstest.h"
-#include "tuplecls/table/auto.h"
-#include "tuplecls/support/rebuilder.h"
+#include "tests/tuplecls/support/example.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/table/auto.h"
 #include "tuplecls/table/stats.h"
 #include "tuplecls/table/table.h"
 

@@ -9,9 +9,9 @@
 #include "classifier.h"
 #include "tests/ovstest.h"
 #include "tests/tuplecls/support/test-util.h"
+#include "tuplecls/registry.h"
 #include "tuplecls/support/compat.h"
 #include "tuplecls/support/rebuilder.h"
-#include "tuplecls/registry.h"
 #include "tuplecls/table/stats.h"
 
 /* Other rules have even priorities.  Conjunction 'id' has two clauses, and

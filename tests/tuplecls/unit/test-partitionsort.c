@@ -3,9 +3,9 @@
 #include <config.h>
 #undef NDEBUG
 
-#include "tests/tuplecls/support/example.h"
 #include "random.h"
 #include "tests/ovstest.h"
+#include "tests/tuplecls/support/example.h"
 #include "tuplecls/engines/partitionsort/grind.h"
 #include "tuplecls/registry.h"
 

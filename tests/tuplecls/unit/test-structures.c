@@ -7,19 +7,19 @@
 #undef NDEBUG
 
 #include "classifier.h"
-#include "openflow/classifier-audit.h"
 #include "classifier-private.h"
 #include "command-line.h"
-#include "dpif-netdev-perf.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "datapath/emc-bypass.h"
+#include "dpif-netdev-perf.h"
+#include "openflow/classifier-audit.h"
 #include "openvswitch/meta-flow.h"
 #include "smap.h"
-#include "tests/tuplecls/support/test-util.h"
 #include "tests/ovstest.h"
-#include "tuplecls/support/compat.h"
+#include "tests/tuplecls/support/test-util.h"
 #include "tuplecls/engines/tuplemerge/masks.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 #include "tuplecls/table/stats.h"
 #include "tuplecls/table/store.h"
 

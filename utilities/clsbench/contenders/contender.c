@@ -4,6 +4,7 @@
 #include "utilities/clsbench/contenders/contender.h"
 
 #include "ovs-rcu.h"
+#include "tuplecls/support/array.h"
 #include "util.h"
 
 struct contender *
@@ -22,13 +23,9 @@ contender_prepare(const struct bench_rule *rule, const struct match *match,
                   void *contender)
 {
     struct contender *c = contender;
+    void *entry = c->class->prepare(c, rule, match);
 
-    if (c->n_entries == c->allocated_entries) {
-        c->entries = x2nrealloc(c->entries, &c->allocated_entries,
-                                sizeof *c->entries);
-    }
-    c->entries[c->n_entries] = c->class->prepare(c, rule, match);
-    c->n_entries++;
+    TCLS_APPEND(c->entries, c->n_entries, c->allocated_entries) = entry;
 }
 
 /* Removes all the entries, quickly, since there is no index to keep up. */

@@ -9,8 +9,8 @@
 #include "datapath/dpif-netdev-compat.h"
 #include "netdev.h"
 #include "openvswitch/match.h"
-#include "utilities/clsbench/model/trace.h"
 #include "tuplecls/registry.h"
+#include "utilities/clsbench/model/trace.h"
 
 struct dpcls_entry {
     const struct bench_rule *rule;

@@ -5,13 +5,13 @@
 #include <config.h>
 #include "utilities/clsbench/contenders/contender.h"
 
-#include "openflow/classifier-index.h"
 #include "classifier.h"
 #include "openflow/classifier-batch.h"
+#include "openflow/classifier-index.h"
+#include "tuplecls/registry.h"
+#include "tuplecls/support/compat.h"
 #include "utilities/clsbench/model/rule-set.h"
 #include "utilities/clsbench/model/trace.h"
-#include "tuplecls/support/compat.h"
-#include "tuplecls/registry.h"
 
 /* Lookups come singly.  This many spread the cost of reading the clock, and
  * their flows and wildcards leave most of the first-level cache alone. */

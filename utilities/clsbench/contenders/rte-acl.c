@@ -14,9 +14,9 @@
 #include <rte_malloc.h>
 
 #include "packets.h"
+#include "tuplecls/table/table.h"
 #include "utilities/clsbench/model/rule-set.h"
 #include "utilities/clsbench/model/trace.h"
-#include "tuplecls/table/table.h"
 
 #define ACL_BATCH 32
 

@@ -3,9 +3,9 @@
 #include <config.h>
 #include "utilities/clsbench/model/oracle.h"
 
+#include "util.h"
 #include "utilities/clsbench/model/rule-set.h"
 #include "utilities/clsbench/model/trace.h"
-#include "util.h"
 
 /* A rule, with a copy of one word of its match that rejects most packets. */
 struct candidate {

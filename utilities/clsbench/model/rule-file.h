@@ -6,10 +6,8 @@
 /* A file of rules in any of the formats that ovs-clsbench reads. */
 
 #include "openvswitch/shash.h"
-#include "utilities/clsbench/model/rule-set.h"
 #include "simap.h"
-
-struct input;
+#include "utilities/clsbench/model/rule-set.h"
 
 enum rule_format {
     RULES_UNKNOWN,
@@ -31,8 +29,7 @@ struct rule_file {
     struct simap port_numbers;  /* Made up, for OpenFlow ports with names. */
 };
 
-char *rule_file_read(struct rule_file *, struct input *)
-    OVS_WARN_UNUSED_RESULT;
+void rule_file_init(struct rule_file *);
 void rule_file_destroy(struct rule_file *);
 
 const struct shash_node *rule_file_largest_set(const struct rule_file *);

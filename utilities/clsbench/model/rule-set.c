@@ -5,6 +5,7 @@
 
 #include "flow.h"
 #include "hash.h"
+#include "tuplecls/support/array.h"
 #include "util.h"
 
 /* No range of 16-bit numbers takes more prefixes than this. */
@@ -144,12 +145,8 @@ rule_set_add(struct rule_set *set, const struct match *match,
         }
     }
 
-    if (set->n == set->allocated) {
-        set->rules = x2nrealloc(set->rules, &set->allocated,
-                                sizeof *set->rules);
-    }
     rule->serial = set->n;
-    set->rules[set->n++] = rule;
+    TCLS_APPEND(set->rules, set->n, set->allocated) = rule;
     hmap_insert(&set->distinct, &rule->node, hash);
 
     size_t n_src = port_range_to_prefixes(attrs->src_ports, prefixes);

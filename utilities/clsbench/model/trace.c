@@ -4,6 +4,7 @@
 #include "utilities/clsbench/model/trace.h"
 
 #include "packets.h"
+#include "tuplecls/support/array.h"
 #include "util.h"
 
 #define MAP_WORDS (sizeof(struct miniflow) / sizeof(uint64_t))
@@ -24,10 +25,6 @@ trace_add(struct trace *trace, const struct flow *flow)
         return xasprintf("more than the limit of %d packets",
                          TRACE_MAX_PACKETS);
     }
-    if (trace->n == trace->allocated) {
-        trace->starts = x2nrealloc(trace->starts, &trace->allocated,
-                                   sizeof *trace->starts);
-    }
     while (trace->allocated_words < trace->n_words + MAP_WORDS + FLOW_U64S) {
         trace->words = x2nrealloc(trace->words, &trace->allocated_words,
                                   sizeof *trace->words);
@@ -36,7 +33,7 @@ trace_add(struct trace *trace, const struct flow *flow)
     struct miniflow *mf = (struct miniflow *) &trace->words[trace->n_words];
     miniflow_map_init(mf, flow);
     miniflow_init(mf, flow);
-    trace->starts[trace->n++] = trace->n_words;
+    TCLS_APPEND(trace->starts, trace->n, trace->allocated) = trace->n_words;
     trace->n_words += MAP_WORDS + miniflow_n_values(mf);
     return NULL;
 }

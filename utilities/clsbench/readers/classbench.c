@@ -7,11 +7,11 @@
 
 #include <ctype.h>
 
-#include "utilities/clsbench/readers/input.h"
 #include "packets.h"
+#include "util.h"
 #include "utilities/clsbench/model/rule-file.h"
 #include "utilities/clsbench/model/trace.h"
-#include "util.h"
+#include "utilities/clsbench/readers/input.h"
 
 /* Reads a line from left to right, and remembers the first mistake. */
 struct scanner {

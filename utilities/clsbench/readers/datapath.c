@@ -8,13 +8,13 @@
 #include <config.h>
 #include "utilities/clsbench/readers/parse.h"
 
-#include "utilities/clsbench/model/megaflow.h"
 #include "netlink.h"
 #include "odp-util.h"
 #include "openvswitch/ofp-parse.h"
 #include "openvswitch/ofpbuf.h"
-#include "utilities/clsbench/model/rule-file.h"
 #include "util.h"
+#include "utilities/clsbench/model/megaflow.h"
+#include "utilities/clsbench/model/rule-file.h"
 
 static bool
 is_thread_header(const char *line)

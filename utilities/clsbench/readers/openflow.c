@@ -10,14 +10,14 @@
 #include "utilities/clsbench/readers/parse.h"
 
 #include "flow.h"
-#include "utilities/clsbench/readers/input.h"
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-flow.h"
 #include "openvswitch/ofp-match.h"
 #include "openvswitch/ofp-parse.h"
 #include "openvswitch/ofp-port.h"
-#include "utilities/clsbench/model/rule-file.h"
 #include "util.h"
+#include "utilities/clsbench/model/rule-file.h"
+#include "utilities/clsbench/readers/input.h"
 
 /* Named ports get numbers from here down, away from those in common use. */
 #define FIRST_NAMED_PORT 0xfeff

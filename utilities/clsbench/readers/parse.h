@@ -14,23 +14,23 @@ struct input;
 struct rule_file;
 struct trace;
 
-/* parse-classbench.c */
+/* classbench.c */
 bool is_classbench_filter(const char *line);
 char *parse_classbench_filter(struct rule_file *, char *line);
 char *parse_classbench_trace(struct input *, ofp_port_t in_port,
                              struct trace *);
 
-/* parse-datapath.c */
+/* datapath.c */
 bool is_datapath_line(const char *line);
 char *parse_datapath_line(struct rule_file *, char *line);
 
-/* parse-openflow.c */
+/* openflow.c */
 bool is_openflow_line(const char *line);
 char *parse_openflow_line(struct rule_file *, char *line);
 bool openflow_port_from_string(const struct rule_file *, const char *,
                                ofp_port_t *);
 
-/* parse-pcap.c */
+/* pcap.c */
 bool is_packet_capture(const struct input *);
 char *parse_pcap(struct input *, ofp_port_t in_port, struct trace *);
 

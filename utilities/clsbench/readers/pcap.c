@@ -7,9 +7,9 @@
 
 #include "byte-order.h"
 #include "dp-packet.h"
-#include "utilities/clsbench/readers/input.h"
 #include "utilities/clsbench/model/pcap-format.h"
 #include "utilities/clsbench/model/trace.h"
+#include "utilities/clsbench/readers/input.h"
 
 #define PCAPNG_MAGIC 0x0a0d0d0a
 

@@ -5,9 +5,10 @@
 
 #include <errno.h>
 
+#include "util.h"
 #include "utilities/clsbench/readers/input.h"
 #include "utilities/clsbench/readers/parse.h"
-#include "util.h"
+#include "utilities/clsbench/readers/rules.h"
 
 static void
 open_input(struct input *in, const char *file_name)

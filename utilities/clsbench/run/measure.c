@@ -11,16 +11,16 @@
 
 #include <math.h>
 
-#include "utilities/clsbench/contenders/contender.h"
 #include "openvswitch/dynamic-string.h"
+#include "tuplecls/registry.h"
+#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/table/table.h"
+#include "utilities/clsbench/contenders/contender.h"
 #include "utilities/clsbench/model/oracle.h"
+#include "utilities/clsbench/readers/workload.h"
 #include "utilities/clsbench/run/progress.h"
 #include "utilities/clsbench/run/timing.h"
-#include "tuplecls/support/rebuilder.h"
-#include "tuplecls/registry.h"
-#include "tuplecls/table/table.h"
 #include "utilities/clsbench/run/upcalls.h"
-#include "utilities/clsbench/readers/workload.h"
 
 #define RTE_ACL "rte_acl"
 
@@ -34,7 +34,7 @@ struct entrant {
     struct result *result;
     struct contender *contender;
     const struct subject *subject;
-    
+
     /* One for each round. */
     double *lookup_ns, *plain_lookup_ns, *batch_lookup_ns;
 };

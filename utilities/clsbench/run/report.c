@@ -6,11 +6,11 @@
 #include <errno.h>
 #include <math.h>
 
-#include "utilities/clsbench/run/measure.h"
 #include "openvswitch/json.h"
 #include "table.h"
 #include "util.h"
 #include "utilities/clsbench/readers/workload.h"
+#include "utilities/clsbench/run/measure.h"
 
 /* For programs: CSV and JSON have the same keys, whatever was measured. */
 

@@ -3,12 +3,12 @@
 #include <config.h>
 #include "utilities/clsbench/run/timing.h"
 
-#include "utilities/clsbench/contenders/contender.h"
 #include "ovs-rcu.h"
-#include "utilities/clsbench/run/progress.h"
 #include "timeval.h"
-#include "utilities/clsbench/model/trace.h"
 #include "tuplecls/engine.h"
+#include "utilities/clsbench/contenders/contender.h"
+#include "utilities/clsbench/model/trace.h"
+#include "utilities/clsbench/run/progress.h"
 
 /* A turn at lookups first wins back the caches from the other engines. */
 #define WARM_UP_NS 10000000

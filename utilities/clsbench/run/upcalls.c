@@ -3,14 +3,14 @@
 #include <config.h>
 #include "utilities/clsbench/run/upcalls.h"
 
-#include "utilities/clsbench/contenders/contender.h"
-#include "utilities/clsbench/model/megaflow.h"
 #include "odp-util.h"
 #include "ovs-rcu.h"
-#include "utilities/clsbench/run/progress.h"
-#include "utilities/clsbench/model/trace.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/table/table.h"
+#include "utilities/clsbench/contenders/contender.h"
+#include "utilities/clsbench/model/megaflow.h"
+#include "utilities/clsbench/model/trace.h"
+#include "utilities/clsbench/run/progress.h"
 
 struct player {
     const struct trace *trace;

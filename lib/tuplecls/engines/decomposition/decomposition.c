@@ -12,8 +12,8 @@
 
 #include "bitmap.h"
 #include "hash.h"
-#include "tuplecls/engines/decomposition/field.h"
 #include "tuplecls/containers/multimap.h"
+#include "tuplecls/engines/decomposition/field.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
 

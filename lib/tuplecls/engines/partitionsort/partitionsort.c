@@ -7,9 +7,9 @@
 
 #include "pvector.h"
 #include "tuplecls/engines/partitionsort/grind.h"
-#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/support/sort.h"
 
 /* Rules that fit none of this many trees go to the remainder. */
@@ -48,7 +48,7 @@ partitionsort_search(const struct tcls_index *index,
     PVECTOR_FOR_EACH (tree, &ps->trees) {
         if (tcls_rank_get(&tree->bound) > search->floor) {
             mitree_search(tree, search);
-        } else if (search->floor == UINT64_MAX) {
+        } else if (search->floor == TCLS_RANK_MAX) {
             return;
         }
     }

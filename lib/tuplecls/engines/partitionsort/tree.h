@@ -9,8 +9,8 @@
  * soon as it has only one rule, or a few that no further dimension tells
  * apart, and a search compares those in full. */
 
-#include "tuplecls/engine.h"
 #include "tuplecls/containers/rangemap.h"
+#include "tuplecls/engine.h"
 
 #define MITREE_MAX_DIMS 16
 

@@ -11,13 +11,13 @@
 #include <config.h>
 
 #include "bitmap.h"
-#include "tuplecls/key/dims.h"
-#include "tuplecls/engines/splitlookup/trie.h"
-#include "tuplecls/key/kernels.h"
 #include "tuplecls/containers/multimap.h"
-#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/engines/splitlookup/trie.h"
+#include "tuplecls/key/dims.h"
+#include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
+#include "tuplecls/support/rebuilder.h"
 
 /* The 2 ** 24 slots come in blocks, one for each /16 that has longer prefixes
  * in it. */

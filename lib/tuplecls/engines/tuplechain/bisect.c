@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/engines/tuplechain/store.h"
+#include "tuplecls/engines/tuplechain/chains.h"
 
 #include "bitmap.h"
 

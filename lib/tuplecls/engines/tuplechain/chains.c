@@ -4,7 +4,6 @@
 #include "tuplecls/engines/tuplechain/chains.h"
 
 #include "tuplecls/engines/tuplechain/cover.h"
-#include "tuplecls/engines/tuplechain/store.h"
 #include "tuplecls/support/rebuilder.h"
 
 /* Updates. */

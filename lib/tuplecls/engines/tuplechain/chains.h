@@ -22,37 +22,12 @@
  *   - Once a rule's insertion is complete, its rank is at most the hint of
  *     each entry that leads to it, or else at most the chain's 'unhinted'. */
 
-#include "openvswitch/hmap.h"
-#include "tuplecls/engine.h"
-#include "tuplecls/containers/multimap.h"
-
-/* A rule leaves fewer markers than this, and a chain takes 6 probes. */
-#define TCLS_MAX_CHAIN 32
-
-/* Entries that one update may visit to pass on a hint or to leave markers in a
- * new tuple. */
-#define TCLS_CHAIN_EFFORT 256
-
-struct tcls_chain;
-
-struct tcls_chain_store {
-    struct tcls_multimap entries;
-    struct hmap masks;          /* Copies, since tuples outlive rules. */
-    uint32_t last_id;
-    size_t n_chains;
-    size_t bytes;               /* Without 'entries'. */
-    bool hints_lag;             /* Was a hint not passed on in full? */
-};
-
-typedef OVSRCU_TYPE(struct tcls_chain *) tcls_chain_link;
+#include "tuplecls/engines/tuplechain/store.h"
 
 /* All-zero when empty. */
 struct tcls_chains {
     tcls_chain_link first;
 };
-
-void tcls_chain_store_init(struct tcls_chain_store *, size_t n_rules);
-void tcls_chain_store_destroy(struct tcls_chain_store *);
 
 void tcls_chains_build(struct tcls_chain_store *, struct tcls_chains *,
                        const struct tcls_rule *rules[], size_t n);

@@ -3,12 +3,36 @@
 #ifndef TUPLECLS_ENGINES_TUPLECHAIN_STORE_H
 #define TUPLECLS_ENGINES_TUPLECHAIN_STORE_H 1
 
-/* What chains are made of.  tuplechain-store.c keeps the tuples and their
- * entries, tuplechain-chains.c arranges them in chains, and
- * tuplechain-bisect.c looks keys up. */
+/* What chains are made of.  store.c keeps the tuples and their entries,
+ * chains.c arranges them in chains, and bisect.c looks keys up. */
 
+#include "openvswitch/hmap.h"
 #include "openvswitch/list.h"
-#include "tuplecls/engines/tuplechain/chains.h"
+#include "tuplecls/containers/multimap.h"
+#include "tuplecls/engine.h"
+
+/* A rule leaves fewer markers than this, and a chain takes 6 probes. */
+#define TCLS_MAX_CHAIN 32
+
+/* Entries that one update may visit to pass on a hint or to leave markers in a
+ * new tuple. */
+#define TCLS_CHAIN_EFFORT 256
+
+struct tcls_chain;
+
+struct tcls_chain_store {
+    struct tcls_multimap entries;
+    struct hmap masks;          /* Copies, since tuples outlive rules. */
+    uint32_t last_id;
+    size_t n_chains;
+    size_t bytes;               /* Without 'entries'. */
+    bool hints_lag;             /* Was a hint not passed on in full? */
+};
+
+typedef OVSRCU_TYPE(struct tcls_chain *) tcls_chain_link;
+
+void tcls_chain_store_init(struct tcls_chain_store *, size_t n_rules);
+void tcls_chain_store_destroy(struct tcls_chain_store *);
 
 typedef OVSRCU_TYPE(const struct tcls_rule *) rule_link;
 typedef OVSRCU_TYPE(struct twin *) twin_link;

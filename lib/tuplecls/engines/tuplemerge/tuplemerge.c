@@ -4,11 +4,11 @@
 #include "tuplecls/engines/tuplemerge/masks.h"
 
 #include "pvector.h"
-#include "tuplecls/key/kernels.h"
 #include "tuplecls/containers/multimap.h"
-#include "tuplecls/support/rebuilder.h"
+#include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/remainder.h"
+#include "tuplecls/support/rebuilder.h"
 
 /* TupleMerge, after Daly et al.  Documentation/topics/tuplemerge.rst has the
  * idea and an example.

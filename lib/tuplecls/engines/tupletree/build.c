@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/engines/tupletree/node.h"
+#include "tuplecls/engines/tupletree/build.h"
 
 #include <math.h>
 
 #include "random.h"
+#include "tuplecls/engines/tupletree/overlap.h"
 
 /* Builds a subtree from the top down. */
 

@@ -26,9 +26,6 @@ typedef OVSRCU_TYPE(char *) tree_slot;
 
 #define TREE_HASH_LANES 4
 
-/* The most that tree_propose_common_bits() makes. */
-#define TREE_MAX_PROPOSALS 7
-
 /* A subtree at this depth is a leaf, whatever its size. */
 #define TREE_MAX_DEPTH 64
 
@@ -58,20 +55,6 @@ struct tupletree {
     size_t n_nodes;
     size_t bytes;
 };
-
-char *tree_build(struct tupletree *, const struct tcls_rule *rules[], size_t n,
-                 unsigned int depth);
-char *tree_build_leaf(struct tupletree *, const struct tcls_rule *rules[],
-                      size_t n);
-bool tree_choose_overlap_bits(const struct tcls_rule *const rules[], size_t n,
-                              uint32_t bits[TCLS_MAX_LANES]);
-size_t tree_propose_common_bits(const struct tcls_rule *const rules[],
-                                size_t n, size_t n_lanes,
-                                uint32_t bits[][TCLS_MAX_LANES]);
-
-void tree_lookup(const struct tcls_index *, struct tcls_batch *);
-void tree_search(const struct tcls_index *, struct tcls_search *);
-void tree_search_batch(const struct tcls_index *, struct tcls_ranked_batch *);
 
 static inline enum tree_kind
 tree_kind(const char *ref)

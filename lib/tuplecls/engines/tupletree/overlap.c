@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/engines/tupletree/node.h"
+#include "tuplecls/engines/tupletree/overlap.h"
 
 #include <math.h>
 

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 #include <config.h>
-#include "tuplecls/engines/tupletree/node.h"
-
+#include "tuplecls/engines/tupletree/build.h"
+#include "tuplecls/engines/tupletree/lookup.h"
 #include "tuplecls/registry.h"
 
 /* Updates.  Most change one pointer.  A small subtree that has used up its
