@@ -17,6 +17,11 @@ COVERAGE_DEFINE(emc_bypass_stop);
  * this many are enough to fill the EMC. */
 #define WINDOW (1 << 20)
 
+/* Connections that fit would have had one hit in so many lookups after a small
+ * part of a window.  With fewer, there is no need to wait. */
+#define EARLY_WINDOW (WINDOW / 16)
+#define HOPELESS_LOOKUPS_PER_HIT 64
+
 /* During a bypass, one batch in so many uses the EMC, and its packets are so
  * many times as likely to be inserted. */
 #define SAMPLE_RATE 64
@@ -143,7 +148,9 @@ emc_bypass_end(struct emc_bypass *bypass, struct pmd_perf_stats *stats)
     window->misses += now.misses - bypass->start.misses;
     window->probes += now.probes - bypass->start.probes;
     if (window->hits + window->misses
-        < (bypass->active ? WINDOW / SAMPLE_RATE : WINDOW)) {
+        < (bypass->active ? WINDOW / SAMPLE_RATE
+           : window->hits * HOPELESS_LOOKUPS_PER_HIT < window->misses
+           ? EARLY_WINDOW : WINDOW)) {
         return;
     }
 

@@ -4,6 +4,7 @@
 #include "live/tally.h"
 
 #include "timeval.h"
+#include "tuplecls/support/pages.h"
 
 #define MIN_ENTRIES 256
 
@@ -24,10 +25,10 @@ static struct ovs_list tallies OVS_GUARDED_BY(collecting)
 static struct live_sheet *
 sheet_create(size_t n_entries, struct live_sheet *older)
 {
-    struct live_sheet *sheet;
+    size_t size = (sizeof(struct live_sheet)
+                   + n_entries * sizeof(struct live_entry));
+    struct live_sheet *sheet = memset(tcls_alloc_pages(size), 0, size);
 
-    sheet = xzalloc_cacheline(sizeof *sheet
-                              + n_entries * sizeof *sheet->entries);
     sheet->older = older;
     sheet->mask = n_entries - 1;
     return sheet;
@@ -80,7 +81,7 @@ sheet_settle(struct live_sheet *sheet, bool keep_hit, bool keep_idle)
             }
         }
         older = sheet->older;
-        free_cacheline(sheet);
+        tcls_free_pages(sheet);
     }
     return new;
 }
@@ -105,8 +106,8 @@ live_tally_destroy(struct live_tally *tally)
     ovs_list_remove(&tally->node);
     ovs_mutex_unlock(&collecting);
 
-    free_cacheline(sheet_settle(tally->sheet, false, false));
-    free_cacheline(sheet_settle(tally->spare, false, false));
+    tcls_free_pages(sheet_settle(tally->sheet, false, false));
+    tcls_free_pages(sheet_settle(tally->spare, false, false));
     ovs_mutex_destroy(&tally->mutex);
 }
 

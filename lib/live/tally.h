@@ -18,6 +18,9 @@ struct cls_rule;
 
 /* What only ofproto knows about a flow. */
 struct live_flow_class {
+    /* Starts to fetch what try_ref() and get_outcome() read. */
+    void (*prefetch)(const struct cls_rule *const rules[], uint32_t map);
+
     bool (*try_ref)(const struct cls_rule *);
     void (*unref)(const struct cls_rule *);
     bool (*is_removed)(const struct cls_rule *);

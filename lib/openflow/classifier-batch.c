@@ -47,8 +47,7 @@ classifier_lookup_batch(const struct classifier *cls, ovs_version_t version,
     const struct tcls_table *table = classifier_index_get_table(cls);
     void *heads[TCLS_MAX_BATCH];
 
-    if (!table || !tcls_table_is_ready(table)
-        || !tcls_table_search_batch(table, flows, n, rewrite, heads)) {
+    if (!table || !tcls_table_search_batch(table, flows, n, rewrite, heads)) {
         for (size_t i = 0; i < n; i++) {
             rules[i] = lookup_singly(cls, version, flows[i], rewrite);
         }

@@ -42,6 +42,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/partitionsort/partitionsort.c \
 	lib/tuplecls/engines/partitionsort/tree.c \
 	lib/tuplecls/engines/partitionsort/tree.h \
+	lib/tuplecls/engines/smartsplit/batch.c \
 	lib/tuplecls/engines/smartsplit/filter.c \
 	lib/tuplecls/engines/smartsplit/filter.h \
 	lib/tuplecls/engines/smartsplit/lookup.c \
@@ -105,6 +106,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/support/array.h \
 	lib/tuplecls/support/compat.h \
 	lib/tuplecls/support/flag.h \
+	lib/tuplecls/support/pages.c \
+	lib/tuplecls/support/pages.h \
 	lib/tuplecls/support/rebuilder.c \
 	lib/tuplecls/support/rebuilder.h \
 	lib/tuplecls/support/setting.c \

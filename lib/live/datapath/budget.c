@@ -14,6 +14,10 @@
 /* About 2% of a thread's time. */
 #define UPCALLS_PER_SECOND 1000
 #define BURST 512
+
+/* In a flood, few of those would make a megaflow that is used again. */
+#define FLOOD_MISSES_PER_MS 100
+#define FLOOD_UPCALLS_PER_SECOND 200
 #define TOKEN INT64_C(1000000)
 
 /* A connection is cached once this many of its packets have followed the one
@@ -55,12 +59,14 @@ live_budget_covers(struct live_budget *b, int64_t now, uint64_t n_upcalls,
                    size_t n_misses)
 {
     int64_t elapsed = MIN(MAX(now - b->refilled, 0), 10 * TOKEN);
+    int64_t rate = (elapsed * FLOOD_MISSES_PER_MS < (int64_t) n_misses * 1000
+                    ? FLOOD_UPCALLS_PER_SECOND : UPCALLS_PER_SECOND);
     uint64_t n_new = b->refilled ? n_upcalls - b->n_upcalls : 0;
     uint64_t n_excused = MIN(n_new, b->n_excused);
 
     b->tokens -= (int64_t) MIN(n_new - n_excused, BURST) * TOKEN;
-    b->tokens = MIN(MAX(b->tokens, -BURST * TOKEN)
-                    + elapsed * UPCALLS_PER_SECOND, BURST * TOKEN);
+    b->tokens = MIN(MAX(b->tokens, -BURST * TOKEN) + elapsed * rate,
+                    BURST * TOKEN);
     b->refilled = now;
     b->n_upcalls = n_upcalls;
     b->n_excused = 0;

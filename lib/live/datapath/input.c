@@ -22,7 +22,24 @@ COVERAGE_DEFINE(live_flow_add);
 /* A search and its cookie for each step, and the final megaflow. */
 #define MAX_FLOWS_PER_PACKET (2 * LIVE_MAX_STEPS + 1)
 
+/* Once a batch has mostly gone live, so many more from its source go there
+ * without looking for an ordinary megaflow first. */
+#define N_SKIPS 15
+#define MIN_PACKETS_TO_SKIP 8
+#define N_SOURCES 64
+
+struct source {
+    odp_port_t in_port;
+    uint32_t recirc_id;
+    unsigned int n_skips;
+};
+
 struct live_thread {
+    struct source sources[N_SOURCES];
+    bool skipped;               /* For the batch in hand. */
+
+    /* For each of some bits of a hash, the last batch that had it. */
+    uint8_t hashes_seen[4096];
     struct live_budget budget;
     struct live_walker walker;
 };
@@ -37,7 +54,7 @@ struct fates {
 static struct live_thread *
 live_thread_create(void)
 {
-    struct live_thread *thread = xmalloc_cacheline(sizeof *thread);
+    struct live_thread *thread = xzalloc_cacheline(sizeof *thread);
 
     live_budget_init(&thread->budget);
     live_walker_init(&thread->walker);
@@ -51,6 +68,74 @@ live_thread_destroy(struct live_thread *thread)
         live_walker_destroy(&thread->walker);
         free_cacheline(thread);
     }
+}
+
+/* Going first. */
+
+static struct source *
+source_of(struct live_thread *thread, const struct pkt_metadata *md)
+{
+    return &thread->sources[(odp_to_u32(md->in_port.odp_port) * 7
+                             + md->recirc_id) % N_SOURCES];
+}
+
+/* Returns true if the caller should take all of 'packets' for misses, and so
+ * leave their lookup to live_input().  'thread' may be null. */
+bool
+live_goes_first(struct live_thread *thread,
+                const struct dp_packet_batch *packets)
+{
+    if (thread) {
+        const struct pkt_metadata *md = &packets->packets[0]->md;
+        struct source *source = source_of(thread, md);
+
+        thread->skipped = (source->n_skips
+                           && source->in_port == md->in_port.odp_port
+                           && source->recirc_id == md->recirc_id);
+        source->n_skips -= thread->skipped;
+    }
+    return thread && thread->skipped;
+}
+
+static void
+plan_skips(const struct live_input *in, bool skipped, uint32_t arrived)
+{
+    const struct pkt_metadata *md = &in->packets->packets[0]->md;
+    struct source *source = source_of(in->pmd->live, md);
+    size_t n = dp_packet_batch_size(in->packets);
+
+    if (count_1bits(arrived) < n - n / 4) {
+        source->n_skips = 0;
+    } else if (!skipped && n >= MIN_PACKETS_TO_SKIP) {
+        *source = (struct source) {
+            md->in_port.odp_port, md->recirc_id, N_SKIPS
+        };
+    }
+}
+
+/* Does the skipped lookup for the packets in 'map', and returns the hits. */
+static uint32_t
+look_up_late(const struct live_input *in, struct dpcls *cls, uint32_t map)
+{
+    const struct netdev_flow_key *keys[TCLS_MAX_BATCH];
+    struct dpcls_rule *rules[TCLS_MAX_BATCH];
+    uint32_t hits = 0;
+    size_t n = 0;
+    size_t i;
+
+    if (!map || !cls) {
+        return 0;
+    }
+    ULLONG_FOR_EACH_1 (i, map) {
+        keys[n++] = in->keys[i];
+    }
+    dpcls_lookup(cls, keys, rules, n, NULL);
+    n = 0;
+    ULLONG_FOR_EACH_1 (i, map) {
+        in->rules[i] = rules[n++];
+        hits |= (uint32_t) (in->rules[i] != NULL) << i;
+    }
+    return hits;
 }
 
 /* Upcalls. */
@@ -178,6 +263,26 @@ note_order(struct dp_netdev_flow *last_flows[64], uint32_t hashes[64],
     return overtakes;
 }
 
+/* Returns false if the batch surely has one packet of each connection. */
+static bool
+may_repeat(const struct live_input *in, uint8_t stamp)
+{
+    size_t n = dp_packet_batch_size(in->packets);
+    uint8_t *seen = in->pmd->live->hashes_seen;
+    bool repeats = in->index_map[n - 1] != n - 1;
+
+    if (!stamp) {
+        memset(seen, 0, sizeof in->pmd->live->hashes_seen);
+    }
+    for (size_t i = 0; i < n; i++) {
+        uint8_t *slot = &seen[in->keys[i]->hash * UINT32_C(0x9e3779b1) >> 20];
+
+        repeats |= *slot == stamp;
+        *slot = stamp;
+    }
+    return repeats;
+}
+
 /* One live megaflow serves many connections, so batching by megaflow would
  * reorder packets that ordinary ones keep apart. */
 static void
@@ -230,7 +335,8 @@ hand_over(const struct live_input *in, const struct live_batch *batch,
         mixed |= only && only != batch->flows[i];
         only = batch->flows[i];
     }
-    if (only && (mixed || count_1bits(fates->arrived) <= in->index_map[n - 1])) {
+    if (only && (mixed || count_1bits(fates->arrived) <= in->index_map[n - 1])
+        && may_repeat(in, batch->number)) {
         keep_order(in, fates->arrived);
     }
 
@@ -285,32 +391,43 @@ choose_packets(const struct live_input *in, bool is_forced, bool *over_budget)
 bool
 live_input(const struct live_input *in, int *n_upcalls, int *n_lost)
 {
+    struct live_thread *thread = in->pmd->live;
     enum live_mode mode = live_overall_mode();
+    bool skipped = thread && thread->skipped;
+    struct live_result result = { 0, 0 };
     struct fates fates = { .arrived = 0 };
-    struct live_result result;
     struct live_batch batch;
-    bool over_budget;
-    uint32_t map;
+    bool over_budget = false;
+    uint32_t map = 0;
     size_t i;
 
-    if (mode == LIVE_NEVER) {
-        return true;
-    } else if (OVS_UNLIKELY(!in->pmd->live)) {
-        in->pmd->live = live_thread_create();
+    if (mode != LIVE_NEVER) {
+        if (OVS_UNLIKELY(!thread)) {
+            thread = in->pmd->live = live_thread_create();
+        }
+        map = choose_packets(in, mode == LIVE_ALWAYS, &over_budget);
     }
-    map = choose_packets(in, mode == LIVE_ALWAYS, &over_budget);
-    if (!map) {
+    if (!map && !skipped) {
         return true;
     }
 
+    thread->skipped = false;
     batch.packets = in->packets->packets;
     batch.keys = in->keys;
     batch.in_port = batch.packets[0]->md.in_port.odp_port;
     batch.cls = in->class->lookup_dpcls(in->pmd, batch.in_port);
     batch.now = in->pmd->ctx.now / 1000;
     batch.only_always = !over_budget;
-    live_batch_start(&in->pmd->live->walker, &batch, map);
-    result = live_walk(&in->pmd->live->walker, &batch, map);
+    if (map) {
+        live_batch_start(&thread->walker, &batch, map);
+        result = live_walk(&thread->walker, &batch, map);
+    }
+    plan_skips(in, skipped, result.arrived);
+    if (skipped) {
+        result.stuck &= ~look_up_late(
+            in, batch.cls, (tcls_batch_map(dp_packet_batch_size(in->packets))
+                            & ~result.arrived));
+    }
 
     fates.arrived = result.arrived;
     if (OVS_UNLIKELY(result.stuck)
@@ -321,7 +438,7 @@ live_input(const struct live_input *in, int *n_upcalls, int *n_lost)
         fat_rwlock_unlock(in->upcall_rwlock);
     }
 
-    live_budget_note_batch(&in->pmd->live->budget,
+    live_budget_note_batch(&thread->budget,
                            count_1bits(fates.arrived | fates.done),
                            count_1bits(fates.done));
     *n_upcalls += fates.n_upcalls;

@@ -61,6 +61,7 @@ struct live_input {
     struct dp_packet_flow_map *flow_map;
 };
 
+bool live_goes_first(struct live_thread *, const struct dp_packet_batch *);
 bool live_input(const struct live_input *, int *n_upcalls, int *n_lost);
 void live_thread_destroy(struct live_thread *);
 

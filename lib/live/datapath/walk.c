@@ -368,21 +368,33 @@ search_table(const struct live_batch *batch, const struct live_search *search,
     return true;
 }
 
-/* Moves packet 'i' along by the outcome of 'rule'. */
-static inline bool
-follow_rule(struct walk *w, size_t i, const struct live_node *question,
-            const struct cls_rule *rule, ovs_version_t generation)
+/* Stores an entry in 'entries' for each of the 'rules' in 'map'.  Returns
+ * those that can have none. */
+static uint32_t
+add_entries(struct walk *w, const struct cls_rule *const rules[], uint32_t map,
+            struct live_entry *entries[])
 {
     struct live_tally *tally = &w->walker->tally;
-    struct live_entry *entry = NULL;
+    uint32_t gone = 0;
+    size_t i;
 
-    if (rule) {
-        entry = live_sheet_find(tally->sheet, rule);
-        if (OVS_UNLIKELY(!entry->rule)) {
-            entry = live_tally_add(tally, rule, w->batch->now);
+    live_flow_class->prefetch(rules, map);
+    ULLONG_FOR_EACH_1 (i, map) {
+        entries[i] = live_sheet_find(tally->sheet, rules[i]);
+        if (!entries[i]->rule) {
+            entries[i] = live_tally_add(tally, rules[i], w->batch->now);
+            gone |= (uint32_t) !entries[i] << i;
         }
     }
-    if (OVS_UNLIKELY((rule && !entry) || w->n_steps[i] >= LIVE_MAX_STEPS)) {
+    return gone;
+}
+
+/* Moves packet 'i' along by the outcome of 'entry', or of a miss. */
+static inline bool
+follow_entry(struct walk *w, size_t i, const struct live_node *question,
+             struct live_entry *entry, ovs_version_t generation)
+{
+    if (OVS_UNLIKELY(w->n_steps[i] >= LIVE_MAX_STEPS)) {
         return false;
     }
     w->steps[w->n_steps[i]++][i] = (struct step) {
@@ -397,7 +409,7 @@ follow_rule(struct walk *w, size_t i, const struct live_node *question,
     }
 
     /* The outcome may have expired since the entry was made. */
-    entry->outcome = live_flow_class->get_outcome(rule, w->batch->now);
+    entry->outcome = live_flow_class->get_outcome(entry->rule, w->batch->now);
     return advance(w, i, question->id, entry->outcome, generation);
 }
 
@@ -408,8 +420,10 @@ answer_search(struct walk *w, const struct live_node *question, uint32_t map)
 {
     const struct live_search *search = live_node_search(question);
     enum live_mode mode = live_table_mode(search->table);
-    const struct live_sheet *sheet = w->walker->tally.sheet;
+    struct live_sheet *sheet = w->walker->tally.sheet;
     const struct cls_rule *rules[TCLS_MAX_BATCH];
+    struct live_entry *entries[TCLS_MAX_BATCH];
+    uint32_t new = 0, gone = 0;
     ovs_version_t generation;
     size_t n = count_1bits(map);
     size_t i;
@@ -424,12 +438,22 @@ answer_search(struct walk *w, const struct live_node *question, uint32_t map)
     for (i = 0; i < n; i++) {
         OVS_PREFETCH_WRITE(&sheet->entries[live_sheet_slot(sheet, rules[i])]);
     }
+    for (i = 0; i < n; i++) {
+        entries[i] = rules[i] ? live_sheet_find(sheet, rules[i]) : NULL;
+        new |= (uint32_t) (entries[i] && !entries[i]->rule) << i;
+    }
+    if (OVS_UNLIKELY(new)) {
+        gone = add_entries(w, rules, new, entries);
+    }
+
     n = 0;
     ULLONG_FOR_EACH_1 (i, map) {
-        if (OVS_UNLIKELY(!follow_rule(w, i, question, rules[n++],
-                                      generation))) {
+        if (OVS_UNLIKELY(gone >> n & 1
+                         || !follow_entry(w, i, question, entries[n],
+                                          generation))) {
             map &= ~(UINT32_C(1) << i);
         }
+        n++;
     }
     return map;
 }

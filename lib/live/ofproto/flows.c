@@ -5,6 +5,7 @@
 
 #include "live/tally.h"
 #include "openvswitch/ofp-actions.h"
+#include "bitmap.h"
 
 /* For a stand-in. */
 static struct cls_rule catchall;
@@ -14,6 +15,24 @@ static struct rule_dpif *
 rule_dpif_of(const struct cls_rule *cr)
 {
     return CONTAINER_OF(cr, struct rule_dpif, up.cr);
+}
+
+static void
+flow_prefetch(const struct cls_rule *const rules[], uint32_t map)
+{
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, map) {
+        const struct rule *rule = &rule_dpif_of(rules[i])->up;
+
+        OVS_PREFETCH(&rule->cr.priority);
+        OVS_PREFETCH_WRITE(&rule->ref_count);
+        OVS_PREFETCH(&rule->actions);
+        OVS_PREFETCH(&rule->ofpacts_tlv_bitmap);
+    }
+    ULLONG_FOR_EACH_1 (i, map) {
+        OVS_PREFETCH(rule_get_actions(&rule_dpif_of(rules[i])->up));
+    }
 }
 
 static bool
@@ -106,6 +125,7 @@ void
 live_flows_init(void)
 {
     static const struct live_flow_class class = {
+        .prefetch = flow_prefetch,
         .try_ref = flow_try_ref,
         .unref = flow_unref,
         .is_removed = flow_is_removed,

@@ -82,18 +82,9 @@ tcls_avx2_match(const struct tcls_batch *batch, uint32_t map)
     size_t i;
 
     ULLONG_FOR_EACH_1 (i, map) {
-        const struct tcls_rule *rule = batch->rules[i];
-        const uint32_t *key = tcls_batch_key(batch, i);
-        uint32_t hit = 1;
-        size_t lane = 0;
+        uint32_t hit = tcls_avx2_rule_matches(batch->rules[i],
+                                              tcls_batch_key(batch, i));
 
-        do {
-            hit &= _mm256_testz_si256(
-                tcls_block_load(&key[lane])
-                ^ tcls_block_load(&rule->value[lane]),
-                tcls_block_load(&rule->mask->bits[lane]));
-            lane += TCLS_BLOCK_LANES;
-        } while (OVS_UNLIKELY(lane < rule->n_lanes));
         hits |= hit << i;
     }
     return hits;

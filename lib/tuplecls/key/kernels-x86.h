@@ -43,4 +43,19 @@ tcls_block_shuffle(const struct tcls_gather_plan *plan, size_t lane)
     return (identity ^ reverse) | ~tcls_block_load(&plan->present[lane]);
 }
 
+static inline bool TCLS_AVX2
+tcls_avx2_rule_matches(const struct tcls_rule *rule, const uint32_t key[])
+{
+    size_t lane = 0;
+    int hit = 1;
+
+    do {
+        hit &= _mm256_testz_si256(tcls_block_load(&key[lane])
+                                  ^ tcls_block_load(&rule->value[lane]),
+                                  tcls_block_load(&rule->mask->bits[lane]));
+        lane += TCLS_BLOCK_LANES;
+    } while (OVS_UNLIKELY(lane < rule->n_lanes));
+    return hit;
+}
+
 #endif /* tuplecls/key/kernels-x86.h */

@@ -259,5 +259,9 @@ tcls_field_is_present(const struct tcls_field *field, const struct flow *flow,
             return !wc || mf_are_prereqs_ok(prereq_examples[i], flow, wc);
         }
     }
+    if (wc && field->prereqs) {
+        /* The mask must say why the field is absent. */
+        mf_are_prereqs_ok(prereq_examples[raw_ctz(field->prereqs)], flow, wc);
+    }
     return !field->prereqs;
 }

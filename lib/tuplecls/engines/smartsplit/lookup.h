@@ -7,6 +7,7 @@
 
 #include "tuplecls/engines/smartsplit/tree.h"
 #include "tuplecls/remainder.h"
+#include "tuplecls/support/flag.h"
 
 /* A rule in the trees, which may be gone. */
 struct member {

@@ -7,6 +7,7 @@
 
 #include "tuplecls/engine.h"
 #include "tuplecls/engines/smartsplit/parts.h"
+#include "tuplecls/support/pages.h"
 
 /* How much a node may multiply its rules: "spfac" in HiCuts. */
 #define SPACE_FACTOR 3
@@ -26,7 +27,6 @@
 #define INLINE_EFFORT 8192
 
 #define MIN_CHUNK 1024
-#define MAX_CHUNK (1 << 20)
 
 /* Slots follow, from the next cache line on. */
 struct smartsplit_chunk {
@@ -64,10 +64,14 @@ take_slots(struct builder *b, size_t n, size_t alignment)
     size_t start = chunk ? ROUND_UP(chunk->used, alignment) : 0;
 
     if (!chunk || start + size > chunk->size) {
-        size_t room = MIN(MAX(forest->bytes / 4, MIN_CHUNK), MAX_CHUNK);
+        size_t room = (forest->bytes < TCLS_HUGE_PAGE_SIZE
+                       ? MAX(forest->bytes / 4, MIN_CHUNK)
+                       : TCLS_HUGE_PAGE_SIZE);
 
         room = CACHE_LINE_SIZE + MAX(room, size);
-        chunk = xmalloc_cacheline(room);
+
+        /* A search may read a filter too many. */
+        chunk = tcls_alloc_pages(room + sizeof(struct smartsplit_filter));
         *chunk = (struct smartsplit_chunk) { forest->chunks, 0, room };
         forest->chunks = chunk;
         forest->bytes += room;
@@ -484,6 +488,6 @@ smartsplit_forest_destroy(struct smartsplit_forest *forest)
 
     for (chunk = forest->chunks; chunk; chunk = next) {
         next = chunk->next;
-        free_cacheline(chunk);
+        tcls_free_pages(chunk);
     }
 }

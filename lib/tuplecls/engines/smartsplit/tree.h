@@ -77,6 +77,21 @@ struct smartsplit_split {
     struct smartsplit_slot slots[];
 };
 
+/* Returns the place of the child for 'lane'.  For a single key, two rounds of
+ * three comparisons finish sooner than one round in vectors. */
+static inline size_t
+smartsplit_split_place(const struct smartsplit_split *split, uint32_t lane)
+{
+    const uint32_t *limits = split->limits;
+    uint32_t value = lane & split->bits;
+    size_t n;
+
+    BUILD_ASSERT(SMARTSPLIT_FANOUT == 16);
+    n = 4 * ((value > limits[3]) + (value > limits[7]) + (value > limits[11]));
+    limits += n;
+    return n + (value > limits[0]) + (value > limits[1]) + (value > limits[2]);
+}
+
 struct smartsplit_forest {
     struct smartsplit_slot roots[SMARTSPLIT_MAX_TREES];     /* Best first. */
     size_t n_roots;
