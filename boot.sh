@@ -12,18 +12,50 @@ usage: $0 build [CONFIGURE-OPTION...]   build in _build/ovs
        $0 check [CONFIGURE-OPTION...]   run the tests and the linters
 
 Each installs the packages that it needs.  Configure options are remembered.
+What the build prints goes to $log.
 EOF
 }
 
 build_packages="autoconf automake build-essential ccache libcap-ng-dev
-    libnuma-dev libssl-dev libtool openssl patch pkgconf python3"
-dpdk_packages="libbpf-dev libdpdk-dev libpcap-dev libxdp-dev"
-dpdk_drivers="mempool-ring net-null net-pcap net-ring"
+    libnuma-dev libpcap-dev libssl-dev libtool libunbound-dev openssl pkgconf
+    python3"
+dpdk_packages="libbpf-dev libdpdk-dev libxdp-dev"
 check_packages="clang-tidy flake8 git iproute2 mypy netcat-openbsd procps
     python3-sortedcontainers python3-sphinx shellcheck util-linux"
 
+log=_build/boot.log
+
 step() {
     printf '==> %s\n' "$*"
+}
+
+# Says now and then how long the step has run, and the log's last line.
+show_progress() {
+    seconds=0
+    while sleep 1; do
+        seconds=$((seconds + 1))
+        if test $((seconds % 30)) = 0; then
+            printf '    %d s: %.64s\n' $seconds "$(tail -n 1 $log)"
+        fi
+    done
+}
+
+# Runs a command with its output in the log, whose end is shown if it fails.
+logged() {
+    show_progress &
+    progress=$!
+    trap 'kill $progress' EXIT
+    trap 'exit 130' HUP INT TERM
+    status=0
+    "$@" >>$log 2>&1 || status=$?
+    trap - EXIT HUP INT TERM
+    kill $progress
+    wait $progress 2>/dev/null || true
+    if test $status != 0; then
+        tail -n 25 $log >&2
+        echo "$0: \"$1\" failed; the rest is in $PWD/$log" >&2
+        exit $status
+    fi
 }
 
 install_packages() {
@@ -50,9 +82,10 @@ install_packages() {
         sudo=sudo
     fi
     step "Installing${sudo:+ with sudo}:$missing"
-    $sudo apt-get update -q
+    test -z "$sudo" || sudo -v
+    logged $sudo apt-get update -q
     # shellcheck disable=SC2086 # One word for each package.
-    $sudo env DEBIAN_FRONTEND=noninteractive \
+    logged $sudo env DEBIAN_FRONTEND=noninteractive \
         apt-get install -q -y --no-install-recommends $missing
 }
 
@@ -65,18 +98,7 @@ install_needed() {
     esac
     case $1 in
         *--without-dpdk* | *--with-dpdk=no*) ;;
-        *)
-            packages="$packages $dpdk_packages"
-            # Driver packages are named for DPDK's ABI version.
-            case $(cat /etc/debian_version 2>/dev/null) in
-                12*) abi=23 ;;
-                13*) abi=25 ;;
-                *) abi= ;;
-            esac
-            for driver in ${abi:+$dpdk_drivers}; do
-                packages="$packages librte-$driver$abi"
-            done
-            ;;
+        *) packages="$packages $dpdk_packages" ;;
     esac
     # shellcheck disable=SC2086 # One word for each package.
     install_packages $packages
@@ -84,6 +106,8 @@ install_needed() {
 
 # Builds with the packages in $1 and the configure options that follow.
 build() {
+    mkdir -p _build
+    : >$log
     extra_packages=$1
     shift
     options=$*
@@ -94,14 +118,14 @@ build() {
 
     if test ! -x configure; then
         step "Generating configure"
-        autoreconf --install
+        logged autoreconf --install
     fi
     if test $# != 0 || test ! -f Makefile; then
         step "Configuring"
-        ./configure --quiet "$@"
+        logged ./configure "$@"
     fi
     step "Building Open vSwitch with tuplecls in _build/ovs"
-    run_make
+    logged run_make
 }
 
 run_make() {

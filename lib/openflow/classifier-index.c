@@ -12,6 +12,7 @@
 #include "tuplecls/registry.h"
 #include "tuplecls/support/flag.h"
 #include "tuplecls/support/rebuilder.h"
+#include "tuplecls/support/sort.h"
 #include "tuplecls/table/auto.h"
 #include "tuplecls/table/table.h"
 
@@ -436,39 +437,43 @@ lookup_run(struct lookup *lookup, const struct tcls_table *table,
     return tcls_table_search(table, flow, &lookup->up, wc);
 }
 
-static int
-compare_clauses(const void *a_, const void *b_)
-{
-    const struct clause *a = a_;
-    const struct clause *b = b_;
-
-    return a->rank > b->rank ? -1 : a->rank < b->rank;
-}
-
-/* The order keeps the choice among equal conjunctions the same for every
- * engine. */
+/* Orders the clauses by the age of their masks, which keeps the choice among
+ * equal conjunctions the same for every engine. */
 static void
 take_clauses(struct lookup *lookup, struct classifier_index_matches *matches)
 {
     int hard_priority = lookup->hard ? lookup->hard->priority : INT_MIN;
-    struct clause *clauses = lookup->clauses.data;
+    const struct clause *clauses = lookup->clauses.data;
     size_t n = lookup->clauses.size / sizeof *clauses;
+    uint64_t stub[ARRAY_SIZE(lookup->stub)];
+    uint64_t *order = n > ARRAY_SIZE(stub) ? xmalloc(n * sizeof *order) : stub;
 
+    for (size_t i = 0; i < n; i++) {
+        order[i] = ~clauses[i].rank << 32 | i;
+    }
     if (n > 1) {
-        qsort(clauses, n, sizeof *clauses, compare_clauses);
+        tcls_sort(order, n);
     }
     if (n > matches->allocated_soft) {
         matches->soft = xmalloc(n * sizeof *matches->soft);
     }
+
     matches->n_soft = 0;
-    for (size_t i = 0;
-         i < n && tcls_rank_priority(clauses[i].rank) > hard_priority; i++) {
-        if (!i || clauses[i].rank != clauses[i - 1].rank) {
-            matches->soft[matches->n_soft++] = clauses[i].set;
+    matches->soft_priority = INT_MIN;
+    for (size_t i = 0; i < n; i++) {
+        const struct clause *clause = &clauses[(uint32_t) order[i]];
+        int priority = tcls_rank_priority(clause->rank);
+
+        if (priority > hard_priority
+            && (!matches->n_soft
+                || matches->soft[matches->n_soft - 1] != clause->set)) {
+            matches->soft[matches->n_soft++] = clause->set;
+            matches->soft_priority = MAX(matches->soft_priority, priority);
         }
     }
-    matches->soft_priority = (matches->n_soft
-                              ? tcls_rank_priority(clauses[0].rank) : INT_MIN);
+    if (order != stub) {
+        free(order);
+    }
 }
 
 /* Returns false if the caller has to search the subtables.  Otherwise, fills

@@ -7,8 +7,10 @@ TUPLECLS_AT = \
 	tests/tuplecls/macros.at \
 	tests/tuplecls/stress/stress.at \
 	tests/tuplecls/switch/classifier.at \
+	tests/tuplecls/switch/defaults.at \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
+	tests/tuplecls/switch/live.at \
 	tests/tuplecls/switch/release.at \
 	tests/tuplecls/unit/engines.at \
 	tests/tuplecls/unit/oracle.at \
@@ -33,8 +35,13 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/tsan-rcu.c \
 	tests/tuplecls/stress/tsan-refcount.h \
 	tests/tuplecls/stress/tsan.supp \
+	tests/tuplecls/switch/dummy.py \
+	tests/tuplecls/switch/pipelines.py \
+	tests/tuplecls/switch/test-defaults.py \
 	tests/tuplecls/switch/test-dpdk.py \
-	tests/tuplecls/switch/test-emc-bypass.py
+	tests/tuplecls/switch/test-emc-bypass.py \
+	tests/tuplecls/switch/test-live.py \
+	tests/tuplecls/switch/test-pipelines.py
 
 tests_ovstest_SOURCES += \
 	tests/tuplecls/stress/fuzz-engines.c \

@@ -51,6 +51,17 @@ check-stock: stock
 	@$(MAKE) -s -C $(stock_tree) $(suite_inputs)
 	@$(run_suite) $(stock_tree)/tests/testsuite -- $(TESTSUITEFLAGS)
 
+# RUN is a command to run after the build, in place of the tests.
+releases = $(run_python) $(helpers)/releases.py --git='$(OVS_GIT)'
+FROM = upstream
+DPDK = yes
+check-release:
+	@$(releases) check --release='$(RELEASE)' --origin='$(FROM)' \
+	    --dpdk='$(DPDK)' --run='$(RUN)'
+
+check-applies:
+	@$(releases) applies
+
 # Only ovstest is cross-compiled.  The native suite runs it through a wrapper.
 engine_tests = engines oracle structures
 aarch64_tree = _build/aarch64
@@ -79,4 +90,4 @@ testsuite: all
 	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
 .PHONY: check-aarch64 check-all check-classification check-masks check-stock
-.PHONY: check-tuplecls lint testsuite
+.PHONY: check-applies check-release check-tuplecls lint testsuite

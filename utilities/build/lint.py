@@ -76,12 +76,10 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
 
     python = [sys.executable, "-B"]
     if scripts := written_in(".py"):
-        # Modules import their neighbours and the ones in utilities/.
-        yield Job("mypy", [
-            "env", f"MYPYPATH={PROJECT}/utilities", "mypy", "--strict",
-            "--scripts-are-modules", f"--cache-dir={tree.parent}/mypy",
-            *scripts])
         yield Job("flake8", ["flake8", *scripts])
+    if scripts := [name for name in scripts if not name.startswith("tests/")]:
+        yield Job("mypy", ["mypy", "--strict",
+                           f"--cache-dir={tree.parent}/mypy", *scripts])
     if scripts := written_in(".sh"):
         yield Job("shellcheck", ["shellcheck", *scripts])
     if any(name.startswith("Documentation/") for name in languages):

@@ -6,6 +6,7 @@ EXTRA_DIST += \
 	utilities/tuplecls/bench_ovn.py \
 	utilities/tuplecls/bench_scale.py \
 	utilities/tuplecls/demo.py \
+	utilities/tuplecls/frames.py \
 	utilities/tuplecls/netns.py \
 	utilities/tuplecls/ovn_cluster.py \
 	utilities/tuplecls/pcap_files.py \

@@ -114,7 +114,7 @@ save_pcap(const struct trace *trace, const char *file_name)
     };
     FILE *stream = open_output(file_name);
 
-    ignore(fwrite(&header, sizeof header, 1, stream));
+    fwrite(&header, sizeof header, 1, stream);
     for (size_t i = 0; i < trace->n; i++) {
         struct dp_packet packet;
         struct flow flow;
@@ -132,8 +132,8 @@ save_pcap(const struct trace *trace, const char *file_name)
             .seconds = i / 1000000, .fraction = i % 1000000,
             .captured_len = size, .wire_len = size,
         };
-        ignore(fwrite(&record, sizeof record, 1, stream));
-        ignore(fwrite(dp_packet_data(&packet), size, 1, stream));
+        fwrite(&record, sizeof record, 1, stream);
+        fwrite(dp_packet_data(&packet), size, 1, stream);
         dp_packet_uninit(&packet);
     }
     close_output(stream, file_name);

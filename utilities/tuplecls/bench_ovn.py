@@ -16,9 +16,9 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
-from ipaddress import ip_address
 from pathlib import Path
 
+from tuplecls.frames import Socket, udp_frame
 from tuplecls.ovn_cluster import VMS, Cluster, Policy, router_mac, running_cluster
 from tuplecls.pcap_files import write_pcap
 from tuplecls.switch import SwitchError, exit_on_signals
@@ -32,27 +32,6 @@ TURN_SECONDS = 0.2
 SETTLE_SECONDS = 0.05
 
 VM = VMS[0]
-
-Socket = tuple[str, int]
-
-
-def checksum(data: bytes) -> bytes:
-    return (0xffff - int.from_bytes(data) % 0xffff).to_bytes(2)
-
-
-def udp_frame(macs: tuple[str, str], source: Socket, destination: Socket,
-              payload: bytes = bytes(18)) -> bytes:
-    ethernet = bytes.fromhex((macs[1] + macs[0]).replace(":", ""))
-    hosts = ip_address(source[0]).packed + ip_address(destination[0]).packed
-    length = 8 + len(payload)
-    udp = struct.pack("!3H", source[1], destination[1], length)
-    udp += checksum(hosts + struct.pack("!2H", 17, length) + udp + payload)
-    if ":" in source[0]:
-        ip = struct.pack("!HIHBB", 0x86dd, 6 << 28, length, 17, 64)
-    else:
-        ip = struct.pack("!HHIBB", 0x4500, 20 + length, 0, 64, 17)
-        ip = b"\x08\x00" + ip + checksum(ip + hosts)
-    return ethernet + ip + hosts + udp + payload
 
 
 def connections(policy: Policy, family: int, n: int
@@ -115,11 +94,12 @@ class Contender:
         pairs = connections(policy, family, n)
         switch, remote, geneve = self.switch, self.remote, self.geneve_header()
         requests = [
-            udp_frame((remote.mac, switch.mac), (remote.tunnel_address, 50000),
+            udp_frame((remote.tunnel_address, 50000),
                       (switch.tunnel_address, 6081),
-                      geneve + udp_frame((router_mac(1), VM.mac), *pair))
+                      geneve + udp_frame(*pair, macs=(router_mac(1), VM.mac)),
+                      (remote.mac, switch.mac))
             for pair in pairs]
-        answers = [udp_frame((VM.mac, router_mac(1)), server, client)
+        answers = [udp_frame(server, client, macs=(VM.mac, router_mac(1)))
                    for client, server in pairs
                    if policy.allows("udp", client[0], server[1])]
 

@@ -7,9 +7,7 @@ differently or if memory grows faster than the table.
 """
 from __future__ import annotations
 
-import json
 import re
-import socket
 import subprocess
 import sys
 import tempfile
@@ -40,20 +38,11 @@ class Result:
 
 
 class Console:
-    """A connection to ovs-vswitchd that is quicker than ovs-appctl."""
+    """Watches ovs-vswitchd."""
 
     def __init__(self, switch: Switch) -> None:
         self.pid = switch.daemons["ovs-vswitchd"].pid
-        self.socket = socket.socket(socket.AF_UNIX)
-        self.socket.connect(f"{switch.directory}/ovs-vswitchd.{self.pid}.ctl")
-
-    def call(self, method: str, *params: str) -> str:
-        self.socket.sendall(json.dumps(
-            {"method": method, "params": params, "id": 0}).encode())
-        reply = b""
-        while not reply.endswith(b"}"):
-            reply += self.socket.recv(1 << 16) or sys.exit("error: it died")
-        return str(json.loads(reply)["result"])
+        self.call = switch.call
 
     def cpu_seconds(self) -> float:
         return sum(int(path.read_text().split()[0]) for path in

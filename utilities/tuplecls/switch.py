@@ -15,14 +15,17 @@ nothing with a system Open vSwitch.
 """
 from __future__ import annotations
 
+import contextlib
+import json
 import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -79,7 +82,8 @@ class Switch:
     With 'dpdk', one PMD thread runs on the last core available, and DPDK has
     'memory_mb' of ordinary memory: 2048 can repeat 200,000 packets, and 512
     will do for a single pass between two ports.
-    'env' adds to the environment of the daemons and commands.
+    'env' adds to the environment of the daemons and commands, and 'options' to
+    the command line of ovs-vswitchd.
     """
 
     # If false, job control also suspends and interrupts the daemons.
@@ -88,8 +92,10 @@ class Switch:
     def __init__(self, ovs: Path | None,
                  other_config: Mapping[str, str] | None = None, *,
                  dpdk: bool = True, memory_mb: int = 2048,
-                 env: Mapping[str, str] | None = None) -> None:
+                 env: Mapping[str, str] | None = None,
+                 options: Sequence[str] = ()) -> None:
         self.ovs = ovs
+        self.options = options
         self.dpdk = dpdk
         self.env = {**os.environ, "PATH": program_path(ovs), **(env or {})}
         self.env.pop("OVS_CTL_TIMEOUT", None)
@@ -128,18 +134,20 @@ class Switch:
         schemas = [str(path) for pattern in ("vswitchd", "share/openvswitch")
                    if self.ovs
                    for path in self.ovs.glob(f"{pattern}/vswitch.ovsschema")]
-        database = str(self.directory / "conf.db")
-        self.run("ovsdb-tool", "create", database, *schemas[:1])
-        self.spawn("ovsdb-server", database,
+        self.run("ovsdb-tool", "create", str(self.directory / "conf.db"),
+                 *schemas[:1])
+        self.start_daemons()
+        self.vsctl("add-br", BRIDGE, "--", "set", "Bridge", BRIDGE,
+                   "datapath_type=dummy", "fail_mode=secure")
+
+    def start_daemons(self) -> None:
+        self.spawn("ovsdb-server", str(self.directory / "conf.db"),
                    f"--remote=punix:{self.directory}/db.sock")
         self._wait_for_file("db.sock")
         self.vsctl("--retry", "--no-wait", "init")
         self.configure(dict(self.other_config), wait=False)
-
         self.spawn("ovs-vswitchd", "--enable-dummy", "--disable-system",
-                   "--disable-system-route")
-        self.vsctl("add-br", BRIDGE, "--", "set", "Bridge", BRIDGE,
-                   "datapath_type=dummy", "fail_mode=secure")
+                   "--disable-system-route", *self.options)
 
     def _wait_for_file(self, name: str) -> None:
         while not (self.directory / name).exists():
@@ -207,6 +215,38 @@ class Switch:
     def appctl(self, *args: str) -> str:
         return self.run("ovs-appctl", *args)
 
+    def call(self, command: str, *args: str) -> str:
+        """Does as appctl(), without the time that a process takes."""
+        try:
+            answer = self._exchange({"method": command, "params": args,
+                                     "id": 0})
+        except OSError as error:
+            time.sleep(0.5)
+            self.check_daemons()
+            raise SwitchError(f"{command}: {error}") from error
+        if answer.get("error"):
+            raise SwitchError(f"{command}: {answer['error']}")
+        return str(answer["result"])
+
+    def _exchange(self, request: object) -> dict[str, object]:
+        pid = self.daemons["ovs-vswitchd"].pid
+        reply = b""
+        with socket.socket(socket.AF_UNIX) as link:
+            # A socket's path must be short, and a test's directory is not.
+            directory = os.open(self.directory, os.O_PATH)
+            try:
+                link.connect(f"/proc/self/fd/{directory}/"
+                             f"ovs-vswitchd.{pid}.ctl")
+            finally:
+                os.close(directory)
+            link.sendall(json.dumps(request).encode())
+            while data := link.recv(1 << 20):
+                reply += data
+                if reply.endswith(b"}"):
+                    with contextlib.suppress(ValueError):
+                        return dict(json.loads(reply))
+        raise ConnectionError("no reply")
+
     def ofctl(self, *args: str) -> str:
         return self.run("ovs-ofctl", *args)
 
@@ -270,14 +310,14 @@ class Switch:
             self.configure({"pmd-cpu-mask": pmd_cores})
 
     def pmd_stats(self) -> PmdStats:
-        text = self.appctl("dpif-netdev/pmd-stats-show")
+        text = self.call("dpif-netdev/pmd-perf-show")
         now = time.monotonic()
-        threads = "".join(re.findall(r"^pmd thread.*\n(?: .*\n)*", text, re.M))
+        threads = "".join(part for part in re.split(r"(?m)^(?=\w+ thread)", text)
+                          if part.startswith("pmd"))
         return PmdStats(now, *(
-            sum(map(int, re.findall(rf"^ +{label}: (\d+)", threads, re.M)))
-            for label in ("packets received", "emc hits", "smc hits",
-                          "megaflow hits", "miss with success upcall",
-                          "miss with failed upcall")))
+            sum(map(int, re.findall(rf"{label}: +(\d+)  \(", threads)))
+            for label in ("Rx packets", "EMC hits", "SMC hits",
+                          "Megaflow hits", "- Upcalls", "Lost upcalls")))
 
     def wait_for_packets(self, count: int, timeout: float = 300) -> PmdStats:
         """Waits until the PMD threads have received 'count' packets."""
@@ -318,6 +358,8 @@ def dpdk_config(memory_mb: int) -> dict[str, str]:
     cores = sorted(os.sched_getaffinity(0))
     return {
         "dpdk-init": "true",
+        # Otherwise Open vSwitch 4.0 wants a driver for every bus.
+        "dpdk-probe-at-init": "true",
         "dpdk-extra": "--no-huge --no-pci --no-shconf --no-telemetry "
                       f"--legacy-mem -m {memory_mb}",
         "dpdk-lcore-mask": f"{1 << cores[0]:x}",

@@ -3,9 +3,9 @@
 #include <config.h>
 #include "live/ofproto/flows.h"
 
+#include "bitmap.h"
 #include "live/tally.h"
 #include "openvswitch/ofp-actions.h"
-#include "bitmap.h"
 
 /* For a stand-in. */
 static struct cls_rule catchall;

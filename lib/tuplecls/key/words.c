@@ -179,8 +179,10 @@ mark_cheap_bits(void)
     WC_MASK_FIELD(&wc, packet_type);
     WC_MASK_FIELD(&wc, dl_type);
 
-    /* Translation also needs these to find the bits of the options. */
-    WC_MASK_FIELD(&wc, tunnel.metadata.present);
+    /* A recirculation hands the tunnel fields of a megaflow's first packet to
+     * all its others, masked or not.  With fewer of their bits than stock
+     * would have, a later table could go wrong where stock's does not. */
+    WC_MASK_FIELD(&wc, tunnel);
 
     for (size_t i = 0; i < TCLS_N_WORDS; i++) {
         tcls_words[i].free = tcls_normalize(tcls_word_read(&wc.masks, i),

@@ -188,10 +188,6 @@ price(const struct walk *w, const struct pattern *p, size_t lane,
     if (missing_protocol(w, field) != SIZE_MAX) {
         c.cost += WHOLE_FIELD_COST;
     }
-    if (w->layout->words[lane] < TCLS_WORD_OF(metadata)
-        && !flow_tnl_dst_is_set(&w->flow->tunnel)) {
-        c.cost = 0;             /* Translation drops these bits. */
-    }
     while (step_back(w, p, &lane, &field)) {
         if (lane_diff(w, p, lane) & field->bits) {
             c.cost = UINT_MAX;

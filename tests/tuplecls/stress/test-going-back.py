@@ -28,11 +28,8 @@ def restart_as(switch: Switch, ovs: Path) -> None:
     if switch.run("ovsdb-tool", "needs-conversion", database,
                   f"{ovs}/vswitchd/vswitch.ovsschema").strip() != "no":
         sys.exit(f"{ovs} has another schema")
-    switch.spawn("ovsdb-server", database,
-                 f"--remote=punix:{switch.directory}/db.sock")
-    switch.vsctl("--retry", "--no-wait", "init")
-    switch.spawn("ovs-vswitchd", "--enable-dummy", "--disable-system",
-                 "--disable-system-route")
+    switch.other_config.clear()
+    switch.start_daemons()
 
 
 def check_forwarding(switch: Switch, name: str) -> None:

@@ -7,8 +7,11 @@
 #undef NDEBUG
 
 #include "classifier.h"
+#include "openflow/classifier-batch.h"
 #include "tests/ovstest.h"
 #include "tests/tuplecls/support/test-util.h"
+#include "tuplecls/engine.h"
+#include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/support/compat.h"
 #include "tuplecls/support/rebuilder.h"
@@ -167,6 +170,7 @@ check_prerequisites(const struct flow *flow, const struct flow *mask)
         || ipv6_addr_is_set(&mask->ipv6_dst)) {
         ovs_assert(mask->dl_type);
     }
+    ovs_assert(!(mask->ipv6_label & ~htonl(IPV6_LABEL_MASK)));
     if (mask->tp_src || mask->tp_dst || mask->tcp_flags) {
         ovs_assert(mask->nw_proto);
     }
@@ -245,6 +249,30 @@ check_packet(struct model *model, ovs_version_t version)
     }
 }
 
+static void
+check_batch(struct model *model, ovs_version_t version)
+{
+    const struct miniflow *minis[TCLS_MAX_BATCH] = { NULL };
+    const struct cls_rule *rules[TCLS_MAX_BATCH];
+    size_t n = 1 + pick(model, TCLS_MAX_BATCH);
+    struct flow flows[TCLS_MAX_BATCH];
+
+    for (size_t i = 0; i < n; i++) {
+        make_packet(model, &flows[i]);
+        minis[i] = miniflow_create(&flows[i]);
+    }
+    for (size_t k = 0; tcls_kernels_at(k); k++) {
+        tcls_kernels = tcls_kernels_at(k);
+        classifier_lookup_batch(&model->cls, version, minis, n, NULL, rules);
+        for (size_t i = 0; i < n; i++) {
+            check_answer(model, version, &flows[i], rules[i]);
+        }
+    }
+    for (size_t i = 0; i < n; i++) {
+        free(CONST_CAST(struct miniflow *, minis[i]));
+    }
+}
+
 /* Prepares a version with 'n_added' rules more and 'n_removed' fewer, and then
  * commits it or, now and then, rolls it back. */
 static void
@@ -270,6 +298,7 @@ run_bundle(struct model *model, size_t n_added, size_t n_removed)
     for (int i = 0; i < 4; i++) {
         check_packet(model, next - i % 2);
     }
+    check_batch(model, next - pick(model, 2));
 
     for (size_t i = model->n; i-- > N_CONJUNCTIONS;) {
         struct entry *entry = model->entries[i];
@@ -329,6 +358,9 @@ check_steadiness(struct model *model, const struct tcls_engine *engine)
         classifier_index_settle(&model->cls);
         classifier_index_get_stats(&model->cls, &stats);
         ovs_assert(stats.engine == steps[step]);
+        for (int i = 0; i < 4; i++) {
+            check_batch(model, model->version);
+        }
 
         for (size_t i = 0; i < ARRAY_SIZE(packets); i++) {
             struct flow_wildcards wc;

@@ -1,0 +1,170 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Builds and tests on the releases of Open vSwitch in patches/releases.
+
+Sources, copies of this project and Debian chroots are kept in _build/releases.
+"""
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from overlay import PROJECT, source_root
+from patchset import BuildError, patched_contents, read_table
+
+TOP = PROJECT / "_build/releases"
+UPSTREAM = "https://github.com/openvswitch/ovs.git"
+NONE = "-"
+
+
+@dataclass(frozen=True)
+class Release:
+    name: str
+    dpdk: str
+    revision: str               # Upstream's.
+    suite: str                  # Debian's that has the release, or NONE.
+    dpdk_suite: str             # The one that has its DPDK, or NONE.
+
+
+RELEASES = {row[0]: Release(*row)
+            for row in read_table(PROJECT / "patches/releases")}
+
+
+def run(*argv: str | Path, quiet: bool = False) -> None:
+    subprocess.run(argv, check=True, env=os.environ | {"MAKEFLAGS": ""},
+                   stdout=subprocess.DEVNULL if quiet else None)
+
+
+def get_source(release: Release, origin: str, git: str) -> Path:
+    path = TOP / f"source-{release.name}-{origin}"
+    scratch = path.with_name(f"{path.name}.tmp")
+    if not path.exists():
+        shutil.rmtree(scratch, ignore_errors=True)
+        if origin == "upstream":
+            run("git", "-c", "advice.detachedHead=false", "clone", "--quiet",
+                *([] if Path(git).exists() else ["--depth=1"]),
+                f"--branch={release.revision}", git, scratch)
+        elif release.suite == NONE:
+            raise BuildError(f"Debian has no Open vSwitch {release.name}")
+        else:
+            run(PROJECT / "utilities/build/fetch-ovs-source", release.suite,
+                scratch, quiet=True)
+        scratch.rename(path)
+    return path
+
+
+def host_suite() -> str:
+    return subprocess.getoutput(". /etc/os-release; echo $VERSION_CODENAME")
+
+
+def make_chroot(suite: str) -> Path:
+    """It gets its packages as this machine does."""
+    path = TOP / suite
+    if (path / "work").exists():
+        return path
+    if os.getuid() or not shutil.which("mmdebstrap"):
+        raise BuildError(f"a chroot of {suite} needs root and mmdebstrap; or "
+                         "give DPDK=no")
+    archive = subprocess.check_output(
+        ["apt-get", "indextargets", "--format", "$(REPO_URI)",
+         "Label: Debian"], text=True).split()[0]
+    options = [f"--aptopt={file}"
+               for file in sorted(Path("/etc/apt/apt.conf.d").iterdir())
+               if "Acquire::" in file.read_text()
+               and "IndexTargets" not in file.read_text()]
+    path.mkdir(parents=True, exist_ok=True)
+    run("mmdebstrap", "--variant=apt", *options, suite, path,
+        f"deb {archive} {suite} main")
+    (path / "work").mkdir()
+    return path
+
+
+def chroot_prefix(root: Path) -> list[str]:
+    """The mounts end with the command.  TOP is at the same path inside."""
+    mounts = [(Path(name), root / name[1:])
+              for name in ("/proc", "/sys", "/dev", str(TOP))]
+    script = ""
+    for source, target in mounts:
+        target.mkdir(parents=True, exist_ok=True)
+        kind = "--bind" if source == TOP else "--rbind"
+        script += shlex.join(["mount", kind, str(source), str(target)]) + "&&"
+    return ["unshare", "--mount", "sh", "-c", script + 'exec chroot "$@"',
+            "sh", str(root), "env", "PATH=/usr/sbin:/usr/bin:/sbin:/bin",
+            "LC_ALL=C.UTF-8"]
+
+
+def copy_project(path: Path) -> None:
+    """Keeps the files' times, and what was built from them before."""
+    names = subprocess.check_output(
+        ["git", "-C", PROJECT, "ls-files", "--cached", "--others",
+         "--exclude-standard"], text=True).splitlines()
+    listing = path / ".copied"
+    for name in listing.read_text().splitlines() if listing.exists() else []:
+        (path / name).unlink(missing_ok=True)
+    for name in names:
+        if (PROJECT / name).exists():
+            (path / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy2(PROJECT / name, path / name)
+    listing.write_text("\n".join(names))
+
+
+def check(args: argparse.Namespace) -> None:
+    if args.release not in RELEASES:
+        raise BuildError(f"RELEASE must be one of {', '.join(RELEASES)}")
+    release = RELEASES[args.release]
+    with_dpdk = args.dpdk != "no" and release.dpdk_suite != NONE
+    source = get_source(release, args.origin, args.git or UPSTREAM)
+    tree = TOP / f"{release.name}-{args.origin}{'' if with_dpdk else '-plain'}"
+    copy_project(tree)
+
+    prefix = (chroot_prefix(make_chroot(release.dpdk_suite))
+              if with_dpdk and release.dpdk_suite != host_suite() else [])
+    options = [] if (tree / "config.status").exists() else [
+        f"--with-ovs-source={source}", *["--without-dpdk"] * (not with_dpdk)]
+    step = "build" if args.run else "check"
+    run(*prefix, "sh", "-c", f"cd {shlex.quote(str(tree))} && ./boot.sh {step} "
+        f"{shlex.join(options)} && {args.run or 'true'}")
+
+
+def applies(args: argparse.Namespace) -> None:
+    """A source that cannot be had is passed over."""
+    for release in RELEASES.values():
+        for origin in (["debian"] * (release.suite != NONE)
+                       + ["upstream"] * bool(args.git)):
+            label = f"{release.name} from {origin}"
+            try:
+                source = get_source(release, origin, args.git)
+            except subprocess.CalledProcessError:
+                print(f"{label}: not available")
+                continue
+            patched_contents(source_root(source), PROJECT / "patches")
+            print(f"{label}: the patches apply")
+
+
+def main() -> None:
+    commands = {"check": check, "applies": applies}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("command", choices=commands)
+    parser.add_argument("--release", default="")
+    parser.add_argument("--origin", choices=("upstream", "debian"),
+                        default="upstream")
+    parser.add_argument("--dpdk", choices=("yes", "no"), default="yes")
+    parser.add_argument("--git", default="", help="upstream's repository")
+    parser.add_argument("--run", default="",
+                        help="a command to run in place of the tests")
+    args = parser.parse_args()
+    try:
+        commands[args.command](args)
+    except (BuildError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"error: failed with status {error.returncode}; see above")
+
+
+if __name__ == "__main__":
+    main()
