@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
 TUPLECLS_AT = \
+	tests/tuplecls/clsbench/advise.at \
 	tests/tuplecls/clsbench/clsbench-input.at \
 	tests/tuplecls/clsbench/clsbench.at \
 	tests/tuplecls/groups.at \
@@ -20,14 +21,20 @@ TESTSUITE_AT += $(TUPLECLS_AT)
 EXTRA_DIST += \
 	tests/tuplecls-testsuite.at \
 	tests/tuplecls/clsbench/fuzz-clsbench.c \
+	tests/tuplecls/data/bridge.in \
 	tests/tuplecls/data/classbench.rules \
 	tests/tuplecls/data/classbench.trace \
 	tests/tuplecls/data/datapath.in \
+	tests/tuplecls/data/ipv6.rules \
+	tests/tuplecls/data/named-fields.rules \
+	tests/tuplecls/data/odd-fields.in \
 	tests/tuplecls/data/ofctl.in \
 	tests/tuplecls/data/openflow.flows \
+	tests/tuplecls/data/pasted.in \
 	tests/tuplecls/forced/diff \
 	tests/tuplecls/forced/mask-groups.txt \
 	tests/tuplecls/stress/heap-probe.c \
+	tests/tuplecls/stress/test-advice.py \
 	tests/tuplecls/stress/test-going-back.py \
 	tests/tuplecls/stress/test-ovn.py \
 	tests/tuplecls/stress/test-soak.py \

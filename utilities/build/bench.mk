@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
 
-# PARTS picks some of "switch", "engines" and "scaling".
+# PARTS picks some of "switch", "new", "engines" and "scaling".
 bench: all stock
 	@$(with_package) -m tuplecls.bench --ovs=$(ovs_tree) \
 	    --stock=$(stock_tree) --output=_build/bench $(PARTS)

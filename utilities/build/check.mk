@@ -3,6 +3,7 @@
 # Forces an engine on every test that does not choose its own.
 force_engines = \
 	$(if $(DPCLS_ENGINE),TUPLECLS_DPCLS_ENGINE='$(DPCLS_ENGINE)') \
+	$(if $(LIVE_TABLES),TUPLECLS_LIVE_TABLES='$(LIVE_TABLES)') \
 	$(if $(CLASSIFIER_ENGINE), \
 	     TUPLECLS_CLASSIFIER_ENGINE='$(CLASSIFIER_ENGINE)' TUPLECLS_AUDIT=1 \
 	     PATH='$(abs_srcdir)/tests/tuplecls/forced':"$$PATH")

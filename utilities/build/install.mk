@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
-demo_modules = $(addprefix tuplecls/,__init__.py demo.py switch.py)
+demo_modules = $(addprefix tuplecls/, \
+	__init__.py demo.py pcap_files.py rates.py switch.py)
 man_sources = $(notdir $(wildcard $(srcdir)/Documentation/ref/*.[1-8].rst))
 man_pages = $(man_sources:.rst=)
 man_dir_of = $(DESTDIR)$(mandir)/man$(subst .,,$(suffix $(1)))

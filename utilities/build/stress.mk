@@ -62,7 +62,7 @@ with_package = PYTHONPATH=$(abs_srcdir)/utilities \
 run_script = $(with_package) $(abs_srcdir)/tests/tuplecls/stress
 
 # Lets an ordinary user make network namespaces.
-check-ovn bench-ovn soak: as_root = \
+check-advice check-ovn bench-ovn soak: as_root = \
 	$$(test "$$(id -u)" = 0 || echo unshare --map-root-user --net)
 
 SOAK_MINUTES = 15
@@ -90,10 +90,14 @@ _build/packages/%:
 check-ovn: all stock _build/packages/ovn
 	$(run_script)/test-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
 
+check-advice: all stock _build/packages/ovn
+	$(run_script)/test-advice.py $(ovs_tree) $(stock_tree) \
+	    _build/packages/ovn
+
 check-vhost-user: all _build/packages/dpdk
 	$(run_script)/test-vhost-user.py $(ovs_tree) \
 	    _build/packages/dpdk/usr/bin/dpdk-testpmd
 
-.PHONY: soak check-going-back check-ovn check-vhost-user
+.PHONY: soak check-advice check-going-back check-ovn check-vhost-user
 .PHONY: check-concurrency check-asan check-tsan fuzz
 .PHONY: check-worst-cases bench-worst-cases

@@ -11,9 +11,6 @@
 #include "utilities/clsbench/contenders/contender.h"
 #include "utilities/clsbench/readers/workload.h"
 
-/* Each of these packets is compared with every flow. */
-#define MAX_OVERLAP_PACKETS 256
-
 /* The flows of a rule set as engines see them. */
 struct flows {
     struct tcls_layout layout;
@@ -43,7 +40,7 @@ add_flow(const struct bench_rule *rule, const struct match *match,
 static void
 print_overlap(const struct flows *flows, const struct trace *trace)
 {
-    size_t n_packets = MIN(trace->n, MAX_OVERLAP_PACKETS);
+    size_t n_packets = trace->n;
     size_t total = 0, most = 0;
 
     for (size_t i = 0; i < n_packets; i++) {
@@ -108,21 +105,19 @@ static void
 ask_auto(const struct contender_class *class, const struct rule_set *rules,
          struct tcls_table_stats *stats)
 {
-    struct contender *c = contender_create(class, &tcls_auto);
+    struct contender *c = contender_create(class, &tcls_tss);
 
     rule_set_for_each_flow(rules, contender_prepare, c);
-    for (size_t i = 0; i < c->n_entries; i++) {
-        class->insert(c, c->entries[i]);
-        ovsrcu_quiesce();
-    }
+    contender_insert_all(c);
+    c->engine = &tcls_auto;
     class->build(c);
     class->get_stats(c, stats);
     contender_remove_all(c);
     contender_destroy(c);
 }
 
-void
-analyze_print(const struct workload *w)
+static void
+print_set(const struct workload *w)
 {
     bool datapath = w->file.format == RULES_DATAPATH;
     struct tcls_table_stats stats;
@@ -135,6 +130,9 @@ analyze_print(const struct workload *w)
              &stats);
     printf("%s: %"PRIuSIZE" flows with %"PRIuSIZE" masks\n",
            datapath ? "dpcls" : "openflow", stats.n_rules, stats.n_masks);
+    if (w->rules->n != stats.n_rules) {
+        printf("written as: %"PRIuSIZE" rules with port ranges\n", w->rules->n);
+    }
 
     tcls_layout_init(&flows.layout);
     rule_set_for_each_flow(w->rules, add_flow, &flows);
@@ -150,4 +148,34 @@ analyze_print(const struct workload *w)
     }
     free(flows.rules);
     tcls_store_destroy(flows.store);
+}
+
+/* Prints the set that 'options' name, or else each. */
+void
+analyze_print(struct workload *w, const struct workload_options *options)
+{
+    bool datapath = w->file.format == RULES_DATAPATH;
+    const char *only = datapath ? options->in_port : options->table;
+    const struct shash_node **sets = rule_file_sort_sets(&w->file);
+    const char *no_gain = rule_file_why_no_gain(&w->file);
+    size_t n = shash_count(&w->file.sets);
+
+    if (no_gain) {
+        printf("no gain: %s\n", no_gain);
+    }
+    for (size_t i = 0; i < n; i++) {
+        if (!only || !strcmp(only, sets[i]->name)) {
+            if (n > 1 || strcmp(sets[i]->name, "0") != 0) {
+                printf(strchr(sets[i]->name, ' ') ? "%s%s \"%s\":\n"
+                                                  : "%s%s %s:\n",
+                       i && !only ? "\n" : "", datapath ? "port" : "table",
+                       sets[i]->name);
+            }
+            w->set_name = sets[i]->name;
+            w->rules = sets[i]->data;
+            workload_load_trace(w, NULL, options);
+            print_set(w);
+        }
+    }
+    free(sets);
 }

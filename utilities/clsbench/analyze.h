@@ -6,7 +6,11 @@
 /* Prints what engines care about in a rule set, and what "auto" takes. */
 
 struct workload;
+struct workload_options;
 
-void analyze_print(const struct workload *);
+/* Each of these packets is compared with every flow. */
+#define ANALYZE_PACKETS 256
+
+void analyze_print(struct workload *, const struct workload_options *);
 
 #endif /* clsbench/analyze.h */

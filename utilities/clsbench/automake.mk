@@ -11,11 +11,24 @@ EXTRA_DIST += \
 	utilities/tuplecls/ovn_cluster.py \
 	utilities/tuplecls/pcap_files.py \
 	utilities/tuplecls/plot.py \
+	utilities/tuplecls/rates.py \
 	utilities/tuplecls/switch.py \
 	utilities/tuplecls/tagged_rules.py
 
 bin_PROGRAMS += utilities/ovs-clsbench
 utilities_ovs_clsbench_SOURCES = \
+	utilities/clsbench/advise/advice.c \
+	utilities/clsbench/advise/advice.h \
+	utilities/clsbench/advise/collect.c \
+	utilities/clsbench/advise/collect.h \
+	utilities/clsbench/advise/counters.c \
+	utilities/clsbench/advise/counters.h \
+	utilities/clsbench/advise/evidence.c \
+	utilities/clsbench/advise/evidence.h \
+	utilities/clsbench/advise/model.c \
+	utilities/clsbench/advise/model.h \
+	utilities/clsbench/advise/print.c \
+	utilities/clsbench/advise/print.h \
 	utilities/clsbench/analyze.c \
 	utilities/clsbench/analyze.h \
 	utilities/clsbench/contenders/contender.c \
@@ -41,6 +54,8 @@ utilities_ovs_clsbench_SOURCES = \
 	utilities/clsbench/ovs-clsbench.c \
 	utilities/clsbench/readers/classbench.c \
 	utilities/clsbench/readers/datapath.c \
+	utilities/clsbench/readers/fields.c \
+	utilities/clsbench/readers/fields.h \
 	utilities/clsbench/readers/input.c \
 	utilities/clsbench/readers/input.h \
 	utilities/clsbench/readers/openflow.c \
@@ -62,4 +77,4 @@ utilities_ovs_clsbench_SOURCES = \
 	utilities/clsbench/run/upcalls.h \
 	utilities/clsbench/save.c \
 	utilities/clsbench/save.h
-utilities_ovs_clsbench_LDADD = lib/libopenvswitch.la
+utilities_ovs_clsbench_LDADD = lib/libopenvswitch.la -lpcap

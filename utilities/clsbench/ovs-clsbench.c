@@ -11,6 +11,8 @@
 #include "openvswitch/vlog.h"
 #include "random.h"
 #include "util.h"
+#include "utilities/clsbench/advise/collect.h"
+#include "utilities/clsbench/advise/print.h"
 #include "utilities/clsbench/analyze.h"
 #include "utilities/clsbench/generate.h"
 #include "utilities/clsbench/readers/workload.h"
@@ -126,8 +128,17 @@ do_run(struct ovs_cmdl_context *ctx)
     measurement_init(&measurement, &measure_options);
     workload_load(&workload, ctx->argv[1], ctx->argc > 2 ? ctx->argv[2] : NULL,
                   &workload_options);
-    measurement_run(&measurement, &workload);
-    report_print(&measurement, &workload, report_format);
+
+    /* A program that reads the figures still gets all but the speed-up. */
+    const char *no_gain = rule_file_why_no_gain(&workload.file);
+    if (no_gain) {
+        fprintf(report_format == REPORT_TABLE ? stdout : stderr,
+                "no gain: %s\n", no_gain);
+    }
+    if (!no_gain || report_format != REPORT_TABLE) {
+        measurement_run(&measurement, &workload);
+        report_print(&measurement, &workload, report_format);
+    }
 
     for (size_t i = 0; i < measurement.n_results; i++) {
         const struct result *result = &measurement.results[i];
@@ -149,9 +160,28 @@ do_analyze(struct ovs_cmdl_context *ctx)
     if (report_format != REPORT_TABLE) {
         ovs_fatal(0, "analyze has no CSV or JSON output");
     }
+    workload_options.n_packets = MIN(workload_options.n_packets,
+                                     ANALYZE_PACKETS);
     workload_load(&workload, ctx->argv[1], NULL, &workload_options);
-    analyze_print(&workload);
+    analyze_print(&workload, &workload_options);
     workload_destroy(&workload);
+}
+
+static void
+do_advise(struct ovs_cmdl_context *ctx)
+{
+    struct evidence evidence;
+    struct advice advice;
+
+    if (report_format == REPORT_CSV) {
+        ovs_fatal(0, "advise has no CSV output");
+    }
+    evidence_init(&evidence);
+    collect_evidence(&evidence, ctx->argv + 1, ctx->argc - 1);
+    advice_init(&advice, &evidence);
+    advice_print(&advice, report_format == REPORT_JSON);
+    advice_destroy(&advice);
+    evidence_destroy(&evidence);
 }
 
 OVS_NO_RETURN static void
@@ -160,15 +190,18 @@ usage(void)
     printf("%s: measures Open vSwitch's classifier engines\n"
            "usage: %s [OPTIONS] COMMAND [ARG...]\n"
            "\n"
+           "  advise [FILE|DIR...]        tell what a switch would gain\n"
            "  run RULES [TRACE]           measure and check each engine\n"
            "  analyze RULES               tell what auto takes, and why\n"
            "  generate KIND FLOWS [PCAP]  make up flows and packets\n"
            "  convert RULES FLOWS [[TRACE] PCAP]\n"
            "                              rewrite ClassBench files\n"
            "\n"
+           "advise takes saved output of ovs-ofctl and ovs-appctl, captures\n"
+           "or a sosreport.  Without any, it asks the local switch.\n"
            "RULES is a ClassBench filter file, ovs-ofctl add-flows input,\n"
            "or the output of ovs-ofctl dump-flows or dpctl/dump-flows.\n"
-           "TRACE is a pcap file or a ClassBench trace.\n"
+           "TRACE is a capture or a ClassBench trace.\n"
            "KIND is acl, firewall, routes, ipv6, fields or explosion.\n"
            "A file named - is standard input or output.\n"
            "\n"
@@ -316,6 +349,7 @@ int
 main(int argc, char *argv[])
 {
     static const struct ovs_cmdl_command commands[] = {
+        { "advise", "[FILE|DIR...]", 0, INT_MAX, do_advise, OVS_RO },
         { "run", "RULES [TRACE]", 1, 2, do_run, OVS_RO },
         { "analyze", "RULES", 1, 1, do_analyze, OVS_RO },
         { "convert", "RULES FLOWS [[TRACE] PCAP]", 2, 4, do_convert, OVS_RO },

@@ -108,7 +108,7 @@ save_flows(const struct rule_set *set, const char *file_name)
 void
 save_pcap(const struct trace *trace, const char *file_name)
 {
-    const struct pcap_file_header header = {
+    const struct capture_header header = {
         .magic = PCAP_MAGIC_USEC, .major = 2, .minor = 4,
         .snap_len = UINT16_MAX, .link_type = PCAP_LINK_ETHERNET,
     };
@@ -128,7 +128,7 @@ save_pcap(const struct trace *trace, const char *file_name)
         }
 
         uint32_t size = dp_packet_size(&packet);
-        const struct pcap_record_header record = {
+        const struct capture_record record = {
             .seconds = i / 1000000, .fraction = i % 1000000,
             .captured_len = size, .wire_len = size,
         };

@@ -1,16 +1,16 @@
 # SPDX-License-Identifier: Apache-2.0
 """Takes the figures and draws the plots of the performance page.
 
-"switch" compares whole DPDK switches, stock and ours.  "engines" compares the
-engines in ovs-clsbench.  "scaling" plots their lookup cost against masks and
-against rules.  All workloads are generated.  The tables are printed in
+"switch" compares whole DPDK switches, stock and ours, on cached traffic, and
+"new" on new and mixed traffic.  "engines" compares the engines in
+ovs-clsbench.  "scaling" plots their lookup cost against masks and against
+rules.  All workloads are generated.  The tables are printed in
 reStructuredText.
 """
 from __future__ import annotations
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -21,16 +21,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from tuplecls import rates
 from tuplecls.plot import log_log_plot
-from tuplecls.switch import Switch, SwitchError, exit_on_signals, program_path
+from tuplecls.switch import Switch, SwitchError, exit_on_signals
 
 KINDS = ("acl", "firewall", "ipv6", "fields", "routes", "explosion")
 # Stock takes too long to fill its cache for some of the others.
 SWITCH_KINDS = ("acl", "routes", "explosion")
 PACKETS = 32768
 
-# Stock ranks its subtables once a second.
-SETTLE_SECONDS = 1.2
+NEW_PACKETS = 2000000
+NEW_SHARES = (0.001, 0.01, 0.1, 0.3, 1)
+
 RATE_SECONDS = 0.8
 QUIET_SECONDS = 0.4
 FILL_TIMEOUT = 300
@@ -95,11 +97,9 @@ class Clsbench:
 
 @contextmanager
 def loaded_switch(ovs: Path, workload: Workload,
-                  vswitchd_tree: Path | None = None) -> Iterator[Switch]:
-    path = program_path(ovs)
-    if vswitchd_tree:
-        path = f"{vswitchd_tree.resolve()}/vswitchd{os.pathsep}{path}"
-    with Switch(ovs, IDLE_REVALIDATORS, env={"PATH": path}) as switch:
+                  settings: Mapping[str, str] = IDLE_REVALIDATORS
+                  ) -> Iterator[Switch]:
+    with Switch(ovs, settings) as switch:
         switch.add_null_port("out", 2)
         switch.add_flows(workload.flows)
         yield switch
@@ -120,7 +120,7 @@ def fill_cache(switch: Switch, workload: Workload) -> float:
 
 
 def steady_mpps(switch: Switch) -> float:
-    time.sleep(SETTLE_SECONDS)
+    time.sleep(rates.SETTLE_SECONDS)
     return switch.packet_rate(RATE_SECONDS) / 1e6
 
 
@@ -135,13 +135,14 @@ def measure_defaults(ovs: Path, workload: Workload) -> tuple[float, list[str]]:
 def measure_tuned_stock(args: argparse.Namespace,
                         workload: Workload) -> dict[str, float]:
     """Tries the SMC, and AVX-512 if there is any, both without the EMC."""
-    with loaded_switch(args.stock, workload, args.tuned) as switch:
+    with loaded_switch(args.stock, workload) as switch:
         switch.configure({"emc-insert-inv-prob": "0", "smc-enable": "true"})
         fill_cache(switch, workload)
         switch.wait_for_packets(3 * PACKETS)
         mpps = {"stock, SMC": steady_mpps(switch)}
 
-        if "avx512f" in Path("/proc/cpuinfo").read_text():
+        if ("avx512f" in Path("/proc/cpuinfo").read_text()
+                and "lookup-prio-set" in switch.appctl("list-commands")):
             switch.appctl("dpif-netdev/subtable-lookup-prio-set",
                           "avx512_gather", "5")
             switch.configure({"smc-enable": "false"})
@@ -171,6 +172,40 @@ def compare_switches(clsbench: Clsbench, args: argparse.Namespace) -> None:
     print_table("Seconds to fill the megaflow cache:", [
         ["workload", "stock", "megaflows", "tuplecls", "megaflows"],
         *cold])
+
+
+def new_mpps(ovs: Path, workload: Workload) -> float:
+    with loaded_switch(ovs, workload, {}) as switch:
+        return rates.new_rate(switch, workload.pcap, NEW_PACKETS) / 1e6
+
+
+def compare_new_traffic(clsbench: Clsbench, args: argparse.Namespace) -> None:
+    builds = {"stock": args.stock, "tuplecls": args.ovs}
+    packets = f"--packets={NEW_PACKETS}"
+    rows = []
+    for kind in (*SWITCH_KINDS, "firewall", "ipv6", "one flow"):
+        progress(f"{kind}: new traffic")
+        workload = (clsbench.generate(kind, packets) if kind in KINDS else
+                    clsbench.generate("routes", packets, "--rules=1"))
+        stock, ours = (new_mpps(ovs, workload) for ovs in builds.values())
+        rows.append([kind, *map(figure, [stock, ours, ours / stock])])
+    print_table("Million packets a second, none like an earlier one:",
+                [["workload", *builds, "vs. stock"], *rows])
+
+    series: dict[str, list[tuple[float, float]]] = {name: [] for name in builds}
+    workload = clsbench.generate("acl", packets)
+    mixed = Workload("mixed", workload.flows, clsbench.scratch / "mixed")
+    for share in NEW_SHARES:
+        progress(f"acl: {share:.1%} new")
+        rates.mix(workload.pcap, mixed.pcap, share)
+        for name, ovs in builds.items():
+            series[name].append((100 * share, new_mpps(ovs, mixed)))
+    args.output.mkdir(parents=True, exist_ok=True)
+    (args.output / "new-traffic.svg").write_text(log_log_plot(
+        "A 10,000-rule access list, from a cold cache",
+        "% of packets that start a connection", "million packets a second",
+        series))
+    progress(f"Wrote {args.output}/new-traffic.svg")
 
 
 def print_by_engine(title: str, runs: Mapping[str, Results], key: str) -> None:
@@ -249,8 +284,8 @@ def growth(small: dict[str, Any], large: dict[str, Any]) -> list[str]:
             for value in (before, after, after / before)]
 
 
-PARTS = {"switch": compare_switches, "engines": compare_engines,
-         "scaling": plot_scaling}
+PARTS = {"switch": compare_switches, "new": compare_new_traffic,
+         "engines": compare_engines, "scaling": plot_scaling}
 
 
 def main() -> None:
@@ -260,7 +295,6 @@ def main() -> None:
                         help=f"any of {', '.join(PARTS)} (default: all)")
     for option, meaning in (("ovs", "our build tree"),
                             ("stock", "stock's build tree"),
-                            ("tuned", "stock's, built for speed"),
                             ("output", "where the plots go")):
         parser.add_argument(f"--{option}", metavar="DIR", type=Path,
                             required=True, help=meaning)

@@ -5,6 +5,8 @@ Clients beyond the routers send UDP requests to a1, which arrive by Geneve and
 pass or fail the stateful ACLs.  a1 answers those that pass.  Both directions
 are pcap files that DPDK ports repeat to one PMD thread.  The two switches take
 turns, each stopped while the other runs.
+
+For new traffic, each request is the first of its connection, and comes once.
 """
 from __future__ import annotations
 
@@ -18,6 +20,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from tuplecls import rates
 from tuplecls.frames import Socket, udp_frame
 from tuplecls.ovn_cluster import VMS, Cluster, Policy, router_mac, running_cluster
 from tuplecls.pcap_files import write_pcap
@@ -25,6 +28,7 @@ from tuplecls.switch import SwitchError, exit_on_signals
 
 # The IP version and the number of connections.
 SCENARIOS = ((4, 16), (4, 4000), (6, 4000))
+NEW_CONNECTIONS = 200000
 N_TURNS = 15
 TURN_SECONDS = 0.2
 
@@ -39,12 +43,14 @@ def connections(policy: Policy, family: int, n: int
     rng = policy.rng
     acls = [acl for acl in policy.acls
             if (acl.family, acl.protocol) == (family, "udp")]
+    networks = {
+        acl: [network for network in sorted(policy.sets[family, acl.sources],
+                                            key=str)
+              if not re.match(r"(10\.|fd00:)[12][.:]", str(network))]
+        for acl in acls}
     found = []
     for acl in rng.choices(acls, k=n):
-        network = rng.choice([
-            network for network in sorted(policy.sets[family, acl.sources],
-                                          key=str)
-            if not re.match(r"(10\.|fd00:)[12][.:]", str(network))])
+        network = rng.choice(networks[acl])
         client = network[rng.randrange(network.num_addresses)]
         found.append(((str(client), rng.randint(32768, 60999)),
                       (VM.addresses(family)[0], rng.choice(acl.ports))))
@@ -81,43 +87,66 @@ class Contender:
         return struct.pack("!BBHIHBBHH", 2, 0x40, 0x6558, network << 8,
                            0x0102, 0x80, 1, inport, outport)
 
-    def repeating(self, frames: list[bytes]) -> list[str]:
-        """Returns the settings of a port that receives 'frames' for ever."""
+    def receiving(self, frames: list[bytes], repeat: bool = True) -> list[str]:
+        """Returns the settings of a port that receives 'frames'."""
         self.n_devices += 1
         path = self.switch.directory / f"{self.n_devices}.pcap"
         write_pcap(path, frames)
         return ["type=dpdk", f'options:dpdk-devargs="net_pcap{self.n_devices},'
-                f'rx_pcap={path},infinite_rx=1"']
+                f'rx_pcap={path},infinite_rx={int(repeat)}"']
+
+    def requests(self, pairs: list[tuple[Socket, Socket]]) -> list[bytes]:
+        switch, remote, geneve = self.switch, self.remote, self.geneve_header()
+        return [udp_frame((remote.tunnel_address, 50000),
+                          (switch.tunnel_address, 6081),
+                          geneve + udp_frame(*pair,
+                                             macs=(router_mac(1), VM.mac)),
+                          (remote.mac, switch.mac))
+                for pair in pairs]
+
+    def unplug(self) -> None:
+        self.signal(signal.SIGCONT)
+        self.switch.vsctl("--if-exists", "del-port", "wire", "--",
+                          "--if-exists", "del-port", VM.name)
+        self.cluster.sync()
+        self.switch.appctl("upcall/set-flow-limit", "200000")
+        self.switch.appctl("tnl/neigh/set", "br-phy",
+                           self.remote.tunnel_address, self.remote.mac)
+
+    def plug_wire(self, settings: list[str]) -> None:
+        self.switch.vsctl("add-port", "br-phy", "wire", "--", "set",
+                          "Interface", "wire", *settings)
 
     def start_traffic(self, family: int, n: int) -> None:
         policy = Policy(1)
         pairs = connections(policy, family, n)
-        switch, remote, geneve = self.switch, self.remote, self.geneve_header()
-        requests = [
-            udp_frame((remote.tunnel_address, 50000),
-                      (switch.tunnel_address, 6081),
-                      geneve + udp_frame(*pair, macs=(router_mac(1), VM.mac)),
-                      (remote.mac, switch.mac))
-            for pair in pairs]
         answers = [udp_frame(server, client, macs=(VM.mac, router_mac(1)))
                    for client, server in pairs
                    if policy.allows("udp", client[0], server[1])]
 
         # A port's batch is no longer than its file.
         copies = 1 + 1000 // n
-        self.signal(signal.SIGCONT)
-        switch.vsctl("--if-exists", "del-port", "wire", "--",
-                     "--if-exists", "del-port", VM.name)
-        self.cluster.sync()
-        switch.appctl("upcall/set-flow-limit", "200000")
-        switch.appctl("tnl/neigh/set", "br-phy", remote.tunnel_address,
-                      remote.mac)
-        switch.vsctl("add-port", "br-phy", "wire", "--", "set", "Interface",
-                     "wire", *self.repeating(copies * requests))
-        switch.plug(VM, *self.repeating(copies * answers))
+        self.unplug()
+        self.plug_wire(self.receiving(copies * self.requests(pairs)))
+        self.switch.plug(VM, *self.receiving(copies * answers))
         self.cluster.sync(VM)
         self.check_forwarding(len(answers) / n)
         self.signal(signal.SIGSTOP)
+
+    def new_rate(self) -> float:
+        """Times one pass of new connections, without megaflows at first."""
+        switch = self.switch
+        wire = self.receiving(self.requests(
+            connections(Policy(1), 4, NEW_CONNECTIONS)), repeat=False)
+        self.unplug()
+        switch.plug(VM, "type=dpdk", 'options:dpdk-devargs="net_null9,no-rx=1"')
+        self.cluster.sync(VM)
+        with switch.pmds_stopped():
+            self.plug_wire(wire)
+        rate = rates.time_pass(switch, NEW_CONNECTIONS)
+        if not self.port_counters()[3]:
+            raise SwitchError("no request passed")
+        return rate
 
     def port_counters(self) -> list[int]:
         shown = self.switch.appctl("dpctl/show", "-s")
@@ -191,6 +220,8 @@ def main() -> None:
             compare("us/upcall", contenders, 3, Contender.upcall_us)
             for contender in contenders:
                 contender.time_upcalls(False)
+        print(f"IPv4, {NEW_CONNECTIONS} new connections", flush=True)
+        compare("packets/s", contenders, 3, Contender.new_rate)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Compares the packet rates of the datapath engines on a private switch.
+"""Compares packet rates on a private switch: those of the datapath engines,
+and those of cached and of new traffic.
 
 One PMD thread forwards from a DPDK pcap port (OpenFlow port 1) to a DPDK null
 port (port 2).  No NIC, huge pages or privileges are needed.
@@ -15,10 +16,12 @@ import sys
 import time
 from pathlib import Path
 
-from tuplecls.switch import Switch, SwitchError, exit_on_signals
+from tuplecls import rates
+from tuplecls.switch import BRIDGE, Switch, SwitchError, exit_on_signals
 
 BASELINE = "tss"
 GENERATED_RULES = 10000
+NEW_PACKETS = 2000000
 
 # An engine needs a moment to build its index.  Stock ranks its subtables at
 # most once a second and once in 1,024 polls.
@@ -29,6 +32,7 @@ SETTLE_TIMEOUT = 15
 # Every engine gets the megaflows that stock makes.  Those of the OpenFlow
 # engines have more masks, which would slow the baseline.
 SETTINGS = {"classifier-engine": BASELINE, "max-idle": "600000"}
+STOCK = {"classifier-engine": BASELINE, "dpcls-engine": BASELINE}
 
 # Microsecond pcap, nanosecond pcap and pcapng.
 PCAP_MAGICS = {"a1b2c3d4", "a1b23c4d", "0a0d0d0a"}
@@ -102,14 +106,20 @@ def load_flows(switch: Switch, flows: Path) -> None:
         raise SwitchError(str(error).replace(str(plain), str(flows)))
 
 
+def generate(switch: Switch, name: str, *options: str) -> tuple[Path, Path]:
+    """The flows are the same each time."""
+    flows, pcap = (switch.directory / f"{name}.{end}"
+                   for end in ("flows", "pcap"))
+    switch.run("ovs-clsbench", "generate", f"--rules={GENERATED_RULES}",
+               *options, "acl", str(flows), str(pcap))
+    return flows, pcap
+
+
 def start_traffic(switch: Switch, flows: Path | None,
                   pcap: Path | None) -> None:
     if not flows or not pcap:
         progress(f"Generating a {GENERATED_RULES:,}-rule ACL and its traffic")
-        flows = switch.directory / "acl.flows"
-        pcap = switch.directory / "acl.pcap"
-        switch.run("ovs-clsbench", "generate", f"--rules={GENERATED_RULES}",
-                   "acl", str(flows), str(pcap))
+        flows, pcap = generate(switch, "acl")
 
     progress("Loading the flows and adding the DPDK ports")
     load_flows(switch, flows)
@@ -124,7 +134,7 @@ def compare_engines(switch: Switch, seconds: float) -> None:
     others = [engine for engine in switch.engines() if engine != BASELINE]
     print(f"\n{switch.megaflows():,} megaflows, one PMD thread\n")
     print(f"{'engine':<16}{'packets/s':>12}{'speed-up':>10}", flush=True)
-    rates = {}
+    measured = {}
     for engine in [BASELINE, *others]:
         switch.configure({"dpcls-engine": engine})
         settled = switch.pmd_stats().packets + SETTLE_PACKETS
@@ -132,11 +142,32 @@ def compare_engines(switch: Switch, seconds: float) -> None:
         # A table that slow is still worth measuring.
         with contextlib.suppress(SwitchError):
             switch.wait_for_packets(settled, SETTLE_TIMEOUT)
-        rates[engine] = switch.packet_rate(seconds)
-        if not rates[BASELINE]:
+        measured[engine] = switch.packet_rate(seconds)
+        if not measured[BASELINE]:
             raise SwitchError("no packet was forwarded; try more --seconds")
-        print(f"{engine:<16}{rates[engine]:>12,.0f}"
-              f"{rates[engine] / rates[BASELINE]:>9.2f}x", flush=True)
+        print(f"{engine:<16}{measured[engine]:>12,.0f}"
+              f"{measured[engine] / measured[BASELINE]:>9.2f}x", flush=True)
+
+
+def compare_traffic(ovs: Path | None, files: Switch, seconds: float) -> None:
+    """'files' has the directory to work in."""
+    progress("\nGenerating packets that never repeat")
+    flows, cached = generate(files, "acl")
+    _, new = generate(files, "new", f"--packets={NEW_PACKETS}")
+
+    def measure(settings: dict[str, str], pcap: Path) -> float:
+        with Switch(ovs, settings) as switch:
+            switch.add_flows(flows)
+            switch.add_null_port("out", 2)
+            return (rates.new_rate(switch, pcap, NEW_PACKETS, seconds)
+                    if pcap == new else rates.cached_rate(switch, pcap, seconds))
+
+    print(f"\n{'packets/s':<16}{'stock':>12}{'tuplecls':>12}{'speed-up':>10}",
+          flush=True)
+    for name, pcap in (("cached traffic", cached), ("new traffic", new)):
+        stock, ours = measure(STOCK, pcap), measure({}, pcap)
+        print(f"{name:<16}{stock:>12,.0f}{ours:>12,.0f}{ours / stock:>9.2f}x",
+              flush=True)
 
 
 def main() -> None:
@@ -149,6 +180,9 @@ def main() -> None:
                 raise SwitchError("ovs-vswitchd was built without tuplecls")
             start_traffic(switch, args.flows, args.pcap)
             compare_engines(switch, args.seconds)
+            if not args.flows:
+                switch.vsctl("del-br", BRIDGE)
+                compare_traffic(args.ovs, switch, args.seconds)
     except SwitchError as error:
         sys.exit(f"tuplecls-demo: {error}")
     except KeyboardInterrupt:

@@ -25,7 +25,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -286,7 +286,7 @@ class Switch:
 
         A PMD thread polls a port before OpenFlow knows it, and drops those
         packets.  So that a single pass loses none, the PMD threads are
-        stopped meanwhile, which resets their counters and megaflows."""
+        stopped meanwhile."""
         devargs = f"net_pcap{number}"
         for key, path in (("rx_pcap", rx), ("tx_pcap", tx)):
             if path:
@@ -299,15 +299,19 @@ class Switch:
             devargs += ",infinite_rx=1"
         # The megaflow limit otherwise takes minutes to creep up to this.
         self.appctl("upcall/set-flow-limit", "200000")
-        single_pass = rx and not repeat
-        if single_pass:
-            pmd_cores = self.other_config["pmd-cpu-mask"]
-            self.configure({"pmd-cpu-mask": NO_CORES})
-        self.add_port(name, number, "type=dpdk",
-                      f'options:dpdk-devargs="{devargs}"')
-        if single_pass:
-            self.appctl("revalidator/wait")
-            self.configure({"pmd-cpu-mask": pmd_cores})
+        with (self.pmds_stopped() if rx and not repeat
+              else contextlib.nullcontext()):
+            self.add_port(name, number, "type=dpdk",
+                          f'options:dpdk-devargs="{devargs}"')
+
+    @contextlib.contextmanager
+    def pmds_stopped(self) -> Iterator[None]:
+        """Also resets their counters and megaflows."""
+        cores = self.other_config["pmd-cpu-mask"]
+        self.configure({"pmd-cpu-mask": NO_CORES})
+        yield
+        self.appctl("revalidator/wait")
+        self.configure({"pmd-cpu-mask": cores})
 
     def pmd_stats(self) -> PmdStats:
         text = self.call("dpif-netdev/pmd-perf-show")
@@ -326,7 +330,7 @@ class Switch:
             if stats.time > deadline:
                 raise SwitchError(f"only {stats.packets} of {count} packets "
                                   f"arrived in {timeout} s")
-            time.sleep(0.02)
+            time.sleep(0.005)
         return stats
 
     def warm_up(self, timeout: float = 60) -> bool:

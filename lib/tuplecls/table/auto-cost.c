@@ -13,7 +13,8 @@
 
 #define PROBE_COST 10
 #define OFFER_COST 15
-#define CLAUSE_COST 40
+#define CLAUSE_COST 65
+#define STOCK_CLAUSE_COST 10
 #define WILDCARDS_BASE_COST 60
 #define WILDCARDS_LEVEL_COST 20
 #define WILDCARDS_OFFER_COST 15
@@ -191,7 +192,7 @@ tcls_estimate_costs(const struct tcls_index *index,
                          + STRAY_SHARE * costs->n_masks));
         costs->tss += (TRIE_LEVEL_COST * log_2_ceil(n)
                        * count_tries(index->context.layout, &subtables));
-        costs->tss += CLAUSE_COST * n_clauses;
+        costs->tss += STOCK_CLAUSE_COST * n_clauses;
     } else {
         /* A hit takes half of the subtables, and a miss all. */
         costs->tss = MEGAFLOW_SUBTABLE_COST * 0.75 * costs->n_masks;

@@ -18,5 +18,5 @@ tests/tuplecls/fuzz-clsbench: $(fuzz_clsbench_sources) lib/libopenvswitch.la
 	$(AM_V_GEN)$(LIBTOOL) --quiet --tag=CC --mode=link $(FUZZ_CC) -g -O1 \
 	    -fsanitize=fuzzer,address,undefined -fno-sanitize-recover=all \
 	    $(DEFS) $(DEFAULT_INCLUDES) $(AM_CPPFLAGS) $(DPDK_CFLAGS) \
-	    -o $@ $^ $(LIBS)
+	    -o $@ $^ -lpcap $(LIBS)
 CLEANFILES += tests/tuplecls/fuzz-clsbench

@@ -28,14 +28,38 @@ contender_prepare(const struct bench_rule *rule, const struct match *match,
     TCLS_APPEND(c->entries, c->n_entries, c->allocated_entries) = entry;
 }
 
+static void
+defer(struct contender *c, bool value)
+{
+    if (c->class->defer) {
+        c->class->defer(c, value);
+    }
+}
+
+/* Inserts all the entries as one bundle. */
+void
+contender_insert_all(struct contender *c)
+{
+    defer(c, true);
+    for (size_t i = 0; i < c->n_entries; i++) {
+        c->class->insert(c, c->entries[i]);
+        if (i % 64 == 0) {
+            ovsrcu_quiesce();
+        }
+    }
+    defer(c, false);
+}
+
 /* Removes all the entries, quickly, since there is no index to keep up. */
 void
 contender_remove_all(struct contender *c)
 {
     c->class->unbuild(c);
+    defer(c, true);
     for (size_t i = 0; i < c->n_entries; i++) {
         c->class->remove(c, c->entries[i]);
     }
+    defer(c, false);
 }
 
 /* Frees 'c', whose entries must have been removed. */

@@ -40,6 +40,10 @@ struct contender_class {
     void (*insert)(struct contender *, void *entry);
     void (*remove)(struct contender *, void *entry);
 
+    /* Optional.  Call with true before insertions that no lookup need see, and
+     * with false after them. */
+    void (*defer)(struct contender *, bool);
+
     /* Drops the engine's index, and (timed) builds one from all the rules. */
     void (*unbuild)(struct contender *);
     void (*build)(struct contender *);
@@ -74,6 +78,7 @@ struct contender *contender_create(const struct contender_class *,
                                    const struct tcls_engine *);
 void contender_prepare(const struct bench_rule *, const struct match *,
                        void *contender);
+void contender_insert_all(struct contender *);
 void contender_remove_all(struct contender *);
 void contender_destroy(struct contender *);
 

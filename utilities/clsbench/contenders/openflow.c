@@ -99,6 +99,12 @@ openflow_remove(struct contender *c, void *entry_)
 }
 
 static void
+openflow_defer(struct contender *c, bool defer)
+{
+    (defer ? classifier_defer : classifier_publish)(&openflow_cast(c)->cls);
+}
+
+static void
 openflow_unbuild(struct contender *c)
 {
     classifier_index_set_engine(&openflow_cast(c)->cls, &tcls_tss);
@@ -203,6 +209,7 @@ const struct contender_class openflow_contender = {
     .prepare = openflow_prepare,
     .insert = openflow_insert,
     .remove = openflow_remove,
+    .defer = openflow_defer,
     .unbuild = openflow_unbuild,
     .build = openflow_build,
     .load = openflow_load,

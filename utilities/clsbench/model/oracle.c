@@ -3,6 +3,8 @@
 #include <config.h>
 #include "utilities/clsbench/model/oracle.h"
 
+#include "openvswitch/ofpbuf.h"
+#include "tuplecls/support/sort.h"
 #include "util.h"
 #include "utilities/clsbench/model/rule-set.h"
 #include "utilities/clsbench/model/trace.h"
@@ -151,26 +153,27 @@ is_best_flow(const struct oracle *oracle, const struct flow *flow,
            && !best_flow_above(oracle, answer->attrs.priority, flow);
 }
 
-/* Do the rules of 'first''s priority, from 'first' on, satisfy all the clauses
- * of 'conj'? */
-static bool
-is_complete(const struct oracle *oracle, const struct candidate *first,
-            const struct cls_conjunction *conj, const struct flow *flow)
+/* Stores in 'found' the ID and clause, in one number, of each conjunction
+ * action in the rules of 'first''s priority that match, from 'first' on.
+ * Returns the match after those, if it is above 'floor'. */
+static const struct candidate *
+collect_clauses(const struct oracle *oracle, const struct candidate *first,
+                int floor, const struct flow *flow, struct ofpbuf *found)
 {
-    uint64_t satisfied = 0;
+    const struct candidate *c;
 
-    for (const struct candidate *c = first; c;
-         c = search(oracle, &oracle->clauses, c + 1, first->priority - 1,
-                    flow)) {
+    ofpbuf_clear(found);
+    for (c = first; c && c->priority == first->priority;
+         c = search(oracle, &oracle->clauses, c + 1, floor, flow)) {
         for (size_t i = 0; i < c->rule->attrs.n_conjs; i++) {
-            const struct cls_conjunction *other = &c->rule->attrs.conjs[i];
+            const struct cls_conjunction *conj = &c->rule->attrs.conjs[i];
+            uint64_t key = ((uint64_t) conj->id << 16 | conj->n_clauses << 8
+                            | conj->clause);
 
-            if (other->id == conj->id) {
-                satisfied |= UINT64_C(1) << other->clause;
-            }
+            ofpbuf_put(found, &key, sizeof key);
         }
     }
-    return count_1bits(satisfied) >= conj->n_clauses;
+    return c;
 }
 
 /* A conjunction that is complete above the best flow repeats the lookup with
@@ -183,27 +186,32 @@ is_right(const struct oracle *oracle, struct flow *flow,
     const struct candidate *c
         = clauses->n ? best_flow_above(oracle, INT_MIN, flow) : NULL;
     int floor = c ? c->priority : INT_MIN;
-    bool conjunctive = false;
+    bool conjunctive = false, right = false;
+    struct ofpbuf found;
 
-    for (c = clauses->array; (c = search(oracle, clauses, c, floor, flow));
-         c++) {
-        for (size_t i = 0; i < c->rule->attrs.n_conjs; i++) {
-            const struct cls_conjunction *conj = &c->rule->attrs.conjs[i];
+    ofpbuf_init(&found, 0);
+    c = search(oracle, clauses, clauses->array, floor, flow);
+    while (c && !conjunctive) {
+        c = collect_clauses(oracle, c, floor, flow, &found);
 
-            if (is_complete(oracle, c, conj, flow)) {
-                flow->conj_id = conj->id;
+        uint64_t *keys = found.data;
+        size_t n = tcls_sort_unique(keys, found.size / sizeof *keys);
+
+        for (size_t i = 0; i < n && !right; i++) {
+            size_t last = i + (uint8_t) (keys[i] >> 8) - 1;
+
+            if (last < n && keys[last] >> 8 == keys[i] >> 8) {
+                flow->conj_id = keys[i] >> 16;
                 if (best_flow_above(oracle, INT_MIN, flow)) {
-                    if (is_best_flow(oracle, flow, answer)) {
-                        return true;
-                    }
                     conjunctive = true;
-                    floor = c->priority - 1;
+                    right = is_best_flow(oracle, flow, answer);
                 }
                 flow->conj_id = 0;
             }
         }
     }
-    return !conjunctive && is_best_flow(oracle, flow, answer);
+    ofpbuf_uninit(&found);
+    return conjunctive ? right : is_best_flow(oracle, flow, answer);
 }
 
 /* Returns true if a classifier may give 'answer', which is NULL for a miss,

@@ -3,11 +3,11 @@
 #ifndef CLSBENCH_MODEL_PCAP_FORMAT_H
 #define CLSBENCH_MODEL_PCAP_FORMAT_H 1
 
-/* The pcap file format.
+/* The pcap file format, for writing.
  *
  * lib/pcap-file.h does not serve here.  It stamps packets with the time of
- * day, so that a seed would not give the same file twice, it ignores write
- * errors, and it takes a file that was cut short for a whole one. */
+ * day, so that a seed would not give the same file twice, and it ignores write
+ * errors. */
 
 #include <stdint.h>
 
@@ -15,13 +15,9 @@
 #define PCAP_MAGIC_NSEC 0xa1b23c4d
 #define PCAP_MAX_PACKET 262144
 
-enum pcap_link_type {
-    PCAP_LINK_ETHERNET = 1,
-    PCAP_LINK_LINUX_SLL = 113,
-    PCAP_LINK_LINUX_SLL2 = 276,
-};
+#define PCAP_LINK_ETHERNET 1
 
-struct pcap_file_header {
+struct capture_header {
     uint32_t magic;
     uint16_t major, minor;
     uint32_t unused[2];
@@ -29,7 +25,7 @@ struct pcap_file_header {
     uint32_t link_type;
 };
 
-struct pcap_record_header {
+struct capture_record {
     uint32_t seconds, fraction;
     uint32_t captured_len, wire_len;
 };

@@ -45,6 +45,48 @@ rule_file_largest_set(const struct rule_file *file)
     return best;
 }
 
+static int
+compare_sets(const void *a_, const void *b_)
+{
+    const struct shash_node *const *a = a_;
+    const struct shash_node *const *b = b_;
+
+    return strverscmp((*a)->name, (*b)->name);
+}
+
+/* Returns the sets by name, numbers in their order.  The caller must free the
+ * array. */
+const struct shash_node **
+rule_file_sort_sets(const struct rule_file *file)
+{
+    const struct shash_node **sets = shash_sort(&file->sets);
+
+    if (sets) {
+        qsort(sets, shash_count(&file->sets), sizeof *sets, compare_sets);
+    }
+    return sets;
+}
+
+/* Returns why tuplecls would not search the megaflows in 'file', or NULL. */
+const char *
+rule_file_why_no_gain(const struct rule_file *file)
+{
+    const size_t *n = file->n_held;
+
+    if (n[HOLDER_KERNEL] + n[HOLDER_HARDWARE]
+        <= n[HOLDER_USERSPACE] + n[HOLDER_UNKNOWN]) {
+        return NULL;
+    }
+    return (!n[HOLDER_HARDWARE]
+            ? "the kernel datapath holds these flows, and tuplecls changes "
+              "nothing there"
+            : !n[HOLDER_KERNEL]
+            ? "these flows are offloaded to tc or to a NIC, and tuplecls "
+              "changes nothing there"
+            : "the kernel datapath and tc offload hold these flows, and "
+              "tuplecls changes nothing there");
+}
+
 char *
 rule_file_add(struct rule_file *file, const char *set_name,
               const struct match *match, const struct rule_attrs *attrs)
@@ -57,8 +99,11 @@ rule_file_add(struct rule_file *file, const char *set_name,
         shash_add(&file->sets, set_name, set);
     }
 
+    size_t n_before = set->n;
+
     file->n_flows -= set->n_flows;
     rule_set_add(set, match, attrs);
+    file->n_merged += set->n == n_before;
     file->n_flows += set->n_flows;
     return rule_set_check_size(file->n_flows);
 }

@@ -16,6 +16,15 @@ enum rule_format {
     RULES_DATAPATH,             /* Megaflows from dpctl/dump-flows. */
 };
 
+/* Who holds a megaflow, as far as a dump tells. */
+enum flow_holder {
+    HOLDER_UNKNOWN,
+    HOLDER_USERSPACE,
+    HOLDER_KERNEL,
+    HOLDER_HARDWARE,
+    N_HOLDERS
+};
+
 struct rule_file {
     enum rule_format format;
 
@@ -27,12 +36,17 @@ struct rule_file {
     size_t n_flows;             /* In all the sets. */
 
     struct simap port_numbers;  /* Made up, for OpenFlow ports with names. */
+
+    size_t n_merged;            /* Rules that took the place of their like. */
+    size_t n_held[N_HOLDERS];   /* Megaflows. */
 };
 
 void rule_file_init(struct rule_file *);
 void rule_file_destroy(struct rule_file *);
 
 const struct shash_node *rule_file_largest_set(const struct rule_file *);
+const struct shash_node **rule_file_sort_sets(const struct rule_file *);
+const char *rule_file_why_no_gain(const struct rule_file *);
 
 /* For the parsers. */
 char *rule_file_add(struct rule_file *, const char *set_name,

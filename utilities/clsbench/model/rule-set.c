@@ -139,6 +139,7 @@ rule_set_add(struct rule_set *set, const struct match *match,
             struct rule_attrs old_attrs = old->attrs;
 
             old->attrs = rule->attrs;
+            old->attrs.n_packets += old_attrs.n_packets;
             rule->attrs = old_attrs;
             rule_destroy(rule);
             return;

@@ -29,6 +29,7 @@ struct rule_attrs {
 
     int priority;
     bool drop;                  /* Only for writing flows out. */
+    uint64_t n_packets;         /* As a dump gives them. */
 
     struct cls_conjunction *conjs;
     size_t n_conjs;

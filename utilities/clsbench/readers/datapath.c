@@ -14,7 +14,6 @@
 #include "openvswitch/ofpbuf.h"
 #include "util.h"
 #include "utilities/clsbench/model/megaflow.h"
-#include "utilities/clsbench/model/rule-file.h"
 
 static bool
 is_thread_header(const char *line)
@@ -160,10 +159,26 @@ parse_match(const char *printed, struct match *match)
     return error;
 }
 
-char *
-parse_datapath_line(struct rule_file *file, char *line)
+/* Only the userspace datapath has packet types and threads. */
+static enum flow_holder
+find_holder(const struct rule_reader *reader, const char *line)
 {
+    return (strstr(line, "offloaded:yes") || strstr(line, " dp:tc")
+            ? HOLDER_HARDWARE
+            : reader->in_userspace || strstr(line, "packet_type(")
+              || strstr(line, "dp-extra-info:") ? HOLDER_USERSPACE
+            : strstr(line, " used:") || strstr(line, " dp:ovs") ? HOLDER_KERNEL
+            : HOLDER_UNKNOWN);
+}
+
+char *
+parse_datapath_line(struct rule_reader *reader, char *line)
+{
+    struct rule_attrs attrs = RULE_ATTRS_INITIALIZER;
+    enum flow_holder holder = find_holder(reader, line);
+
     if (is_thread_header(line)) {
+        reader->in_userspace = true;
         return NULL;
     }
 
@@ -175,6 +190,7 @@ parse_datapath_line(struct rule_file *file, char *line)
 
     char *statistics = strstr(line, "packets:");
     if (statistics) {
+        attrs.n_packets = strtoull(statistics + strlen("packets:"), NULL, 10);
         *statistics = '\0';
     }
 
@@ -186,7 +202,6 @@ parse_datapath_line(struct rule_file *file, char *line)
         line += strcspn(line, ",");
     }
 
-    struct rule_attrs attrs = RULE_ATTRS_INITIALIZER;
     struct match match;
     char *nsh = extract_item(line, "nsh(");
     char *error = parse_match(line, &match);
@@ -196,7 +211,8 @@ parse_datapath_line(struct rule_file *file, char *line)
                 : xstrdup("\"nsh(...)\" with another Ethertype");
     }
     if (!error) {
-        error = rule_file_add(file, port, &match, &attrs);
+        error = rule_file_add(reader->file, port, &match, &attrs);
+        reader->file->n_held[holder]++;
     }
     free(port);
     free(nsh);

@@ -11,6 +11,9 @@
 #define UTF8_NO_BREAK_SPACE "\xc2\xa0"
 #define DOS_END_OF_FILE 0x1a
 
+/* Further warnings of a kind are only counted. */
+#define MAX_WARNINGS 3
+
 /* The formats start in ASCII, so null bytes tell the encoding even if there is
  * no byte-order mark. */
 static void
@@ -37,6 +40,8 @@ input_init(struct input *in, FILE *stream, const char *name)
         .name = name,
         .head = { 0xff, 0xff, 0xff, 0xff },
         .line = DS_EMPTY_INITIALIZER,
+        .warnings = DS_EMPTY_INITIALIZER,
+        .n_warnings = SIMAP_INITIALIZER(&in->n_warnings),
     };
     in->head_len = fread(in->head, 1, sizeof in->head, stream);
     detect_encoding(in);
@@ -46,6 +51,8 @@ void
 input_destroy(struct input *in)
 {
     ds_destroy(&in->line);
+    ds_destroy(&in->warnings);
+    simap_destroy(&in->n_warnings);
 }
 
 /* Reads up to 'n' bytes and returns how many there were. */
@@ -150,22 +157,39 @@ remove_colors(char *line)
     *out = '\0';
 }
 
+/* Returns the length of 'line' without its comment. */
+static size_t
+find_comment(const char *line)
+{
+    bool quoted = false;
+    size_t i;
+
+    for (i = 0; line[i] && line[i] != DOS_END_OF_FILE; i++) {
+        if (line[i] == '#' && !quoted) {
+            /* A root shell's prompt tells what follows it. */
+            return strstr(&line[i], "dump-flows") ? strlen(line) : i;
+        }
+        quoted ^= line[i] == '"' && !(i && line[i - 1] == '\\');
+    }
+    return i;
+}
+
 /* Returns the part of 'line' that means something. */
 static char *
 trim_line(char *line)
 {
-    static const char enders[] = { '#', DOS_END_OF_FILE, '\0' };
-
     remove_colors(line);
 
-    size_t len = strcspn(line, enders);
+    size_t len = find_comment(line);
     line[len] = '\0';
+    blank_out(line, "\t");
     blank_out(line, UTF8_BOM);
     blank_out(line, UTF8_NO_BREAK_SPACE);
     while (len && strchr(INPUT_BLANKS, line[len - 1])) {
         line[--len] = '\0';
     }
-    return line + strspn(line, INPUT_BLANKS);
+    line += strspn(line, INPUT_BLANKS);
+    return *line == '#' ? &line[strlen(line)] : line;
 }
 
 /* Puts the place before 'cause', and frees it.  It may quote the input, so it
@@ -176,14 +200,44 @@ locate_error(const struct input *in, char *cause)
     enum { MAX_CAUSE = 240 };
 
     for (char *p = cause; *p; p++) {
-        *p = *p == '\t' ? ' ' : (uint8_t) *p < ' ' ? '?' : *p;
+        *p = (uint8_t) *p < ' ' ? '?' : *p;
     }
 
-    char *error = xasprintf("%s:%u: %.*s%s", in->name, in->line_number,
-                            MAX_CAUSE, cause,
-                            strlen(cause) > MAX_CAUSE ? "..." : "");
+    char *error = (!in->line_number ? xasprintf("%s: %s", in->name, cause)
+                   : xasprintf("%s:%u: %.*s%s", in->name, in->line_number,
+                               MAX_CAUSE, cause,
+                               strlen(cause) > MAX_CAUSE ? "..." : ""));
     free(cause);
     return error;
+}
+
+/* Notes something about the current line.  'detail' may be null. */
+void
+input_warn(struct input *in, const char *kind, const char *detail)
+{
+    if (simap_increase(&in->n_warnings, kind, 1) <= MAX_WARNINGS) {
+        char *warning = locate_error(
+            in, xasprintf("warning: %s%s%.100s", kind, detail ? ": " : "",
+                          detail ? detail : ""));
+
+        ds_put_format(&in->warnings, "%s\n", warning);
+        free(warning);
+    }
+}
+
+/* Adds the counts of the warnings that were left out. */
+void
+input_finish_warnings(struct input *in)
+{
+    const struct simap_node **nodes = simap_sort(&in->n_warnings);
+
+    for (size_t i = 0; i < simap_count(&in->n_warnings); i++) {
+        if (nodes[i]->data > MAX_WARNINGS) {
+            ds_put_format(&in->warnings, "%s: warning: %s, %u times in all\n",
+                          in->name, nodes[i]->name, nodes[i]->data);
+        }
+    }
+    free(nodes);
 }
 
 /* Passes each line that is not empty to 'cb', without its comment and outer

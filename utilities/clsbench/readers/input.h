@@ -13,6 +13,7 @@
 
 #include "compiler.h"
 #include "openvswitch/dynamic-string.h"
+#include "simap.h"
 
 #define INPUT_MAX_LINE (1024 * 1024)
 #define INPUT_BLANKS " \t"
@@ -29,6 +30,10 @@ struct input {
     bool after_cr;
     unsigned int line_number;
     struct ds line;
+
+    /* What was skipped, merged or changed. */
+    struct ds warnings;         /* Lines that start with the place. */
+    struct simap n_warnings;    /* By kind. */
 };
 
 void input_init(struct input *, FILE *, const char *name);
@@ -36,6 +41,9 @@ void input_destroy(struct input *);
 
 size_t input_read(struct input *, void *, size_t);
 char *input_check(const struct input *) OVS_WARN_UNUSED_RESULT;
+
+void input_warn(struct input *, const char *kind, const char *detail);
+void input_finish_warnings(struct input *);
 
 typedef char *input_line_cb(char *line, void *aux);
 char *input_for_each_line(struct input *, input_line_cb *, void *aux)

@@ -6,6 +6,7 @@
 #include <errno.h>
 
 #include "util.h"
+#include "utilities/clsbench/readers/fields.h"
 #include "utilities/clsbench/readers/input.h"
 #include "utilities/clsbench/readers/parse.h"
 #include "utilities/clsbench/readers/rules.h"
@@ -25,6 +26,8 @@ open_input(struct input *in, const char *file_name)
 static void
 close_input(struct input *in, const char *error)
 {
+    input_finish_warnings(in);
+    fputs(ds_cstr(&in->warnings), stderr);
     if (error) {
         ovs_fatal(0, "%s", error);
     }
@@ -117,7 +120,7 @@ choose_port(const struct workload *w, const char *name)
 
     if (!name || w->file.format == RULES_DATAPATH) {
         return favorite_port(w->rules);
-    } else if (!openflow_port_from_string(&w->file, name, &port)) {
+    } else if (!fields_find_port(&w->file, name, &port)) {
         ovs_fatal(0, "\"%s\" is not a port number or a name that the flows "
                   "match on", name);
     }
@@ -136,8 +139,18 @@ workload_load(struct workload *w, const char *rules_name,
     *w = (struct workload) { .trace = TRACE_INITIALIZER };
     workload_read_rules(&w->file, rules_name);
     choose_set(w, options);
+    workload_load_trace(w, trace_name, options);
+}
 
+/* Replaces the packets of 'w' by some for 'w->rules'. */
+void
+workload_load_trace(struct workload *w, const char *trace_name,
+                    const struct workload_options *options)
+{
     ofp_port_t in_port = choose_port(w, options->in_port);
+
+    trace_destroy(&w->trace);
+    w->trace = (struct trace) TRACE_INITIALIZER;
     if (trace_name) {
         read_trace(&w->trace, trace_name, in_port);
     } else {

@@ -31,6 +31,8 @@ struct workload {
 void workload_read_rules(struct rule_file *, const char *file_name);
 void workload_load(struct workload *, const char *rules_name,
                    const char *trace_name, const struct workload_options *);
+void workload_load_trace(struct workload *, const char *trace_name,
+                         const struct workload_options *);
 void workload_destroy(struct workload *);
 
 #endif /* clsbench/readers/workload.h */

@@ -342,7 +342,11 @@ measurement_run(struct measurement *m, const struct workload *w)
     for (size_t i = 0; i < m->n_results; i++) {
         finish(&entrants[i], n_rounds);
     }
-    compare_with_tss(m);
+    if (!rule_file_why_no_gain(&w->file)) {
+        compare_with_tss(m);
+    }
+    m->n_unmatched = cached.rules ? upcalls.n_unmatched
+                                  : m->results[0].unmatched;
     progress_clear();
 
     oracle_destroy(original.oracle);

@@ -40,6 +40,7 @@ struct measurement {
     struct measure_options options;
     struct result *results;     /* One for each engine. */
     size_t n_results;
+    size_t n_unmatched;         /* Packets, by the rules as given. */
 };
 
 void measurement_init(struct measurement *, const struct measure_options *);

@@ -215,8 +215,6 @@ print_updates(const struct measurement *m)
 static void
 print_summary(const struct measurement *m, const struct workload *w)
 {
-    const struct result *first = &m->results[0];
-
     printf("%"PRIuSIZE" rules", w->rules->n);
     if (shash_count(&w->file.sets) > 1) {
         printf(" (%s %s, of %"PRIuSIZE" flows in the file)",
@@ -224,8 +222,8 @@ print_summary(const struct measurement *m, const struct workload *w)
                w->set_name, w->file.n_flows);
     }
     printf(", %"PRIuSIZE" packets", w->trace.n);
-    if (first->unmatched) {
-        printf(" (%.0f match nothing)", first->unmatched);
+    if (m->n_unmatched) {
+        printf(" (%"PRIuSIZE" match nothing)", m->n_unmatched);
     }
     putchar('\n');
 

@@ -98,12 +98,15 @@ upcalls_play(struct upcalls *u, struct contender *openflow,
     struct tcls_table_stats stats;
 
     rule_set_init(&u->megaflows);
+    u->n_unmatched = u->n_late = 0;
     u->answers = xmalloc(trace->n * sizeof *u->answers);
     for (size_t i = 0; i < trace->n; i++) {
         const struct bench_rule *hit = look_up(p.cache, trace, i);
 
         u->answers[i] = hit ? p.origins[hit->serial]
                             : upcall(&p, i, &u->megaflows);
+        u->n_unmatched += !u->answers[i];
+        u->n_late += !hit && i >= trace->n / 2;
         if (i % 64 == 0) {
             ovsrcu_quiesce();
             progress_show(openflow->engine->name, "making megaflows",
@@ -131,10 +134,8 @@ upcalls_play_stock(struct upcalls *u, const struct rule_set *rules,
     struct contender *c = contender_create(&openflow_contender, &tcls_tss);
 
     rule_set_for_each_flow(rules, contender_prepare, c);
-    for (size_t i = 0; i < c->n_entries; i++) {
-        c->class->insert(c, c->entries[i]);
-        progress_show(c->engine->name, "loading flows", i, c->n_entries);
-    }
+    progress_show(c->engine->name, "loading flows", 0, 0);
+    contender_insert_all(c);
     upcalls_play(u, c, trace);
     contender_remove_all(c);
     contender_destroy(c);

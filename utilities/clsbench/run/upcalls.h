@@ -14,6 +14,8 @@ struct trace;
 struct upcalls {
     struct rule_set megaflows;
     size_t n_masks;
+    size_t n_unmatched;         /* Packets that hit no OpenFlow rule. */
+    size_t n_late;              /* Upcalls in the second half of the trace. */
 
     /* For each packet, the OpenFlow rule that its megaflow stands for.  NULL
      * if the lookups depend on registers or the like, which megaflows lack. */

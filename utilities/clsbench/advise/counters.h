@@ -1,0 +1,44 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef CLSBENCH_ADVISE_COUNTERS_H
+#define CLSBENCH_ADVISE_COUNTERS_H 1
+
+/* The output of "dpif-netdev/pmd-perf-show" and "pmd-stats-show". */
+
+#include <stdbool.h>
+
+/* Summed over the threads. */
+enum counter {
+    COUNT_PACKETS,
+    COUNT_HARDWARE_HITS,
+    COUNT_SIMPLE_HITS,
+    COUNT_EMC_HITS,
+    COUNT_SMC_HITS,
+    COUNT_MEGAFLOW_HITS,
+    COUNT_PROBES,               /* Of subtables, for the megaflow hits. */
+    COUNT_UPCALLS,              /* Lost ones too. */
+    COUNT_BUSY_CYCLES,
+    COUNT_ALL_CYCLES,
+    N_COUNTERS
+};
+
+struct snapshot {
+    double n[N_COUNTERS];
+    double hz;                  /* Only "pmd-perf-show" tells.  Else 0. */
+};
+
+/* All-zero at first. */
+struct counters {
+    struct snapshot older, newer;
+
+    /* For reading. */
+    struct snapshot current;
+    char first_thread[64];
+    double seconds, thread_hits;
+};
+
+bool counters_take_line(struct counters *, const char *line);
+void counters_end_snapshot(struct counters *);
+bool counters_get(const struct counters *, struct snapshot *, bool *is_recent);
+
+#endif /* clsbench/advise/counters.h */

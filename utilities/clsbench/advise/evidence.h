@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef CLSBENCH_ADVISE_EVIDENCE_H
+#define CLSBENCH_ADVISE_EVIDENCE_H 1
+
+/* What an operator has collected from a stock switch, in any mix. */
+
+#include "utilities/clsbench/advise/counters.h"
+#include "utilities/clsbench/readers/parse.h"
+
+/* What "upcall/show" says of the datapaths of one kind. */
+struct upcall_stats {
+    bool seen;
+    unsigned long int n_flows, max_flows, limit, n_offloaded;
+};
+
+struct evidence {
+    struct shash bridges;       /* A struct rule_file of OpenFlow flows each. */
+    struct rule_file *megaflows;        /* Or NULL. */
+    struct trace capture;
+    struct counters counters;
+    struct upcall_stats userspace, kernel;
+
+    size_t n_files, n_useless_files;
+    struct ds warnings;
+};
+
+void evidence_init(struct evidence *);
+void evidence_destroy(struct evidence *);
+void evidence_read(struct evidence *, struct input *, const char *bridge);
+
+#endif /* clsbench/advise/evidence.h */

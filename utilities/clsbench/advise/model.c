@@ -1,0 +1,99 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "utilities/clsbench/advise/model.h"
+
+#include "util.h"
+
+/* In ns, on a server of about 3 GHz. */
+#define FIRST_PASS_NS 130
+#define RECIRCULATION_NS 130
+#define EMC_HIT_NS 8
+#define EMC_MISS_NS 30
+#define SMC_HIT_NS 25
+#define PROBE_NS 9
+#define UPCALL_NS 40000
+#define INDEX_NS 30
+#define LIVE_NS 45
+#define LIVE_TABLE_NS 85
+
+/* Stock's code stays in use up to about this many probes a hit. */
+#define FEW_PROBES 2
+
+/* The EMC is bypassed if it misses more than this share. */
+#define MAX_EMC_MISSES 0.25
+
+/* If classification seems to take more than this share of the measured time,
+ * its errors would swamp the rest, so a typical figure stands in for that. */
+#define MAX_TRUSTED_SHARE 0.6
+
+/* The range reaches this factor to each side if classification is nothing, and
+ * if it is everything. */
+#define MIN_SPREAD 1.15
+#define MAX_SPREAD 1.72
+
+static double
+classification(const struct costs *c)
+{
+    return c->caches + c->probes + c->upcalls;
+}
+
+/* Makes the costs add up to the measured 'ns'. */
+static void
+fit(struct costs *c, double ns)
+{
+    double modelled = classification(c);
+    double scale;
+
+    if (modelled < MAX_TRUSTED_SHARE * ns
+        && (ns - modelled < 3 * c->rest || modelled < c->rest)) {
+        c->rest = ns - modelled;
+        return;
+    }
+    c->rest = MIN(c->rest, ns * (1 - MAX_TRUSTED_SHARE));
+    scale = (ns - c->rest) / modelled;
+    c->caches *= MIN(scale, 1);
+    scale = (ns - c->rest - c->caches) / MAX(c->probes + c->upcalls, 1e-9);
+    c->probes *= scale;
+    c->upcalls *= scale;
+}
+
+struct costs
+model_costs(const struct load *l)
+{
+    double emc_misses = l->smc_hits + l->megaflow_hits + l->upcalls;
+    double lookups = emc_misses + l->emc_hits;
+    struct costs c = {
+        .rest = FIRST_PASS_NS + RECIRCULATION_NS * (l->passes - 1),
+        .caches = (EMC_HIT_NS * l->emc_hits + SMC_HIT_NS * l->smc_hits
+                   + (l->emc_hits ? EMC_MISS_NS * emc_misses : 0)),
+        .probes = PROBE_NS * l->probes,
+        .upcalls = UPCALL_NS * l->upcalls,
+    };
+    double n_tables = MAX(l->n_large_tables / l->passes, 1);
+    double hit_ns, miss_ns;
+
+    if (l->ns) {
+        fit(&c, l->ns);
+    }
+
+    hit_ns = (l->probes > FEW_PROBES * l->megaflow_hits ? INDEX_NS
+              : c.probes / MAX(l->megaflow_hits, 1e-9));
+    miss_ns = LIVE_NS + LIVE_TABLE_NS * n_tables;
+    c.with_tuplecls = (c.rest + MIN(hit_ns * l->megaflow_hits, c.probes)
+                       + MIN(miss_ns * l->upcalls, c.upcalls));
+    c.with_tuplecls += (emc_misses <= MAX_EMC_MISSES * lookups ? c.caches
+                        : MIN(hit_ns * l->emc_hits + SMC_HIT_NS * l->smc_hits,
+                              c.caches));
+    return c;
+}
+
+struct gain
+model_gain(const struct costs *c)
+{
+    double gain = costs_total(c) / c->with_tuplecls;
+    double spread = (MIN_SPREAD
+                     + (MAX_SPREAD - MIN_SPREAD) * MIN(2 * (1 - 1 / gain), 1));
+
+    return (struct gain) { MAX(gain / spread, 1 / MIN_SPREAD), gain * spread };
+}
