@@ -144,7 +144,9 @@ run_on_path(struct translation *t, struct xlate_in *xin,
     enum xlate_error error;
 
     if (!live_translation_start(&live, xin, may_ask)) {
-        *xout = (struct xlate_out) { .recircs = RECIRC_REFS_EMPTY_INITIALIZER };
+        *xout = (struct xlate_out) {
+            .recircs = RECIRC_REFS_EMPTY_INITIALIZER,
+        };
         return false;
     }
     t->live = &live;
@@ -160,9 +162,10 @@ run_on_path(struct translation *t, struct xlate_in *xin,
 int
 translation_for_upcall(struct xlate_in *xin, struct xlate_out *xout)
 {
+    unsigned int *n_upcalls = n_upcalls_get();
     struct translation t = {
-        .is_sample = xin->resubmit_stats && !(++*n_upcalls_get()
-                                              % SAMPLE_INTERVAL),
+        .is_sample = (xin->resubmit_stats
+                      && !(++(*n_upcalls) % SAMPLE_INTERVAL)),
     };
     struct xlate_cache xcache;
 
@@ -304,7 +307,8 @@ translation_for_megaflow(struct xlate_in *xin, struct xlate_out *xout,
     if (remask) {
         xout->avoid_caching = (
             (t.met_always && !live_is_path_id(flow->recirc_id))
-            || (get_stored_mask(megaflow, &xin->ofproto->backer->rt_support.odp,
+            || (get_stored_mask(megaflow,
+                                &xin->ofproto->backer->rt_support.odp,
                                 flow, xin->wc, &would_have)
                 && flow_wildcards_has_extra(&would_have, &has)));
     } else if (flow_wildcards_has_extra(&has, xin->wc)) {
@@ -314,7 +318,8 @@ translation_for_megaflow(struct xlate_in *xin, struct xlate_out *xout,
         *xin = start;
 
         /* The options have another form in a datapath's mask. */
-        memset(&has.masks.tunnel.metadata, 0, sizeof has.masks.tunnel.metadata);
+        memset(&has.masks.tunnel.metadata, 0,
+               sizeof has.masks.tunnel.metadata);
         has.masks.tunnel.flags &= ~FLOW_TNL_F_UDPIF;
         t.start_mask = &has;
         tcls_wildcards_set_thorough(true);

@@ -202,6 +202,16 @@ dpcls_index_fill(struct dpcls *cls)
     return index->n_indexed < index->n_rules;
 }
 
+static void
+fill_all(struct dpcls *cls)
+{
+    bool has_more;
+
+    do {
+        has_more = dpcls_index_fill(cls);
+    } while (has_more);
+}
+
 /* Under "auto", a dpcls with few masks has a table without an index once it
  * has more rules than are quick to add, so that no PMD thread ever has to. */
 static void
@@ -298,8 +308,10 @@ dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
         drop_table(cls);
     }
     create_table_if_due(cls);
-    while (dpcls_index_fill(cls) && !tcls_rebuilder_is_running()) {
-        continue;
+    if (tcls_rebuilder_is_running()) {
+        dpcls_index_fill(cls);
+    } else {
+        fill_all(cls);
     }
 }
 
@@ -307,9 +319,7 @@ dpcls_index_set_engine(struct dpcls *cls, const struct tcls_engine *engine)
 void
 dpcls_index_settle(struct dpcls *cls)
 {
-    while (dpcls_index_fill(cls)) {
-        continue;
-    }
+    fill_all(cls);
     if (get_table(cls)) {
         tcls_table_settle(get_table(cls));
         follow_fallback(cls);

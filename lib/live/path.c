@@ -94,8 +94,7 @@ find_by_key(const struct live_key *key, uint32_t hash)
             && node->key.question == key->question
             && node->key.value == key->value
             && node->key.generation == key->generation
-            && node->key.size == key->size
-            && (!key->size || !memcmp(node->data, key->data, key->size))) {
+            && live_node_has_data(node, key->data, key->size)) {
             return node;
         }
     }

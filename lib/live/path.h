@@ -133,6 +133,13 @@ live_node_touch(struct live_node *node, long long int now)
     }
 }
 
+static inline bool
+live_node_has_data(const struct live_node *node, const void *data, size_t size)
+{
+    return (node->key.size == size
+            && (!size || !memcmp(node->data, data, size)));
+}
+
 static inline const struct live_search *
 live_node_search(const struct live_node *node)
 {

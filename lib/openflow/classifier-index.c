@@ -109,7 +109,7 @@ static bool
 fill_from(struct classifier *cls, const struct cls_subtable *subtable,
           struct cmap_position *position, size_t *budget)
 {
-    for (; *budget; --*budget) {
+    for (; *budget; (*budget)--) {
         struct cmap_node *node = cmap_next_position(&subtable->rules,
                                                     position);
         struct cls_match *head;

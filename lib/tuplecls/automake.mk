@@ -47,6 +47,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/smartsplit/filter.h \
 	lib/tuplecls/engines/smartsplit/lookup.c \
 	lib/tuplecls/engines/smartsplit/lookup.h \
+	lib/tuplecls/engines/smartsplit/node.h \
 	lib/tuplecls/engines/smartsplit/parts.c \
 	lib/tuplecls/engines/smartsplit/parts.h \
 	lib/tuplecls/engines/smartsplit/plan.c \
@@ -167,4 +168,4 @@ lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
 	 have CONJ_FLOWS conj_flows classifier.h; \
 	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
 	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp
-	@cmp -s $@.tmp $@ && rm $@.tmp || mv $@.tmp $@
+	@mv $@.tmp $@

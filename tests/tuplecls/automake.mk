@@ -60,6 +60,8 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/support/example.h \
 	tests/tuplecls/support/hostile-rules.c \
 	tests/tuplecls/support/hostile-rules.h \
+	tests/tuplecls/support/linear-engine.c \
+	tests/tuplecls/support/linear-engine.h \
 	tests/tuplecls/support/random-rules.c \
 	tests/tuplecls/support/random-rules.h \
 	tests/tuplecls/support/test-util.c \

@@ -45,6 +45,13 @@ check-tuplecls: all
 	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
 	@$(run_suite) $(ovs_tree)/tests/tuplecls-testsuite -- $(TESTSUITEFLAGS)
 
+# These groups open no socket, so they need no namespace.
+check-unprivileged: all
+	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
+	cd $(ovs_tree)/tests && bash ./tuplecls-testsuite \
+	    AUTOTEST_PATH=utilities:tests -k oracle -k structures -k engines \
+	    -k concurrency -k worst-cases -k fuzz -j$$(nproc)
+
 check-all: testsuite
 	@$(run_suite) $(ovs_tree)/tests/testsuite -- $(TESTSUITEFLAGS)
 
@@ -91,4 +98,5 @@ testsuite: all
 	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
 .PHONY: check-aarch64 check-all check-classification check-masks check-stock
+.PHONY: check-unprivileged
 .PHONY: check-applies check-release check-tuplecls lint testsuite

@@ -91,6 +91,7 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
         yield Job("tests of the build helpers",
                   [*python, "utilities/build/test_build.py"])
 
+    yield Job("layers", [*python, "utilities/build/layers.py"])
     if written_in(".patch"):
         yield Job("checkpatch on patches", [
             *python, "utilities/build/series.py", "export-hooks",

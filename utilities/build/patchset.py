@@ -64,9 +64,9 @@ class Hunk:
         if lines[start:end] != self.removed:
             return 0
         fitting = list(self.removed)
-        for ours, theirs in (
-                (self.before[::-1], lines[max(start - CONTEXT, 0):start][::-1]),
-                (self.after, lines[end:end + CONTEXT])):
+        above = lines[max(start - CONTEXT, 0):start]
+        for ours, theirs in ((self.before[::-1], above[::-1]),
+                             (self.after, lines[end:end + CONTEXT])):
             for line, other in zip(ours, theirs):
                 if line != other:
                     break

@@ -127,7 +127,8 @@ def check(args: argparse.Namespace) -> None:
     options = [] if (tree / "config.status").exists() else [
         f"--with-ovs-source={source}", *["--without-dpdk"] * (not with_dpdk)]
     step = "build" if args.run else "check"
-    run(*prefix, "sh", "-c", f"cd {shlex.quote(str(tree))} && ./boot.sh {step} "
+    run(*prefix, "sh", "-c",
+        f"cd {shlex.quote(str(tree))} && ./boot.sh {step} "
         f"{shlex.join(options)} && {args.run or 'true'}")
 
 

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 
 from overlay import PROJECT, SOURCE_STAMP, overlay_files
@@ -110,7 +111,7 @@ class Repository:
         headers = [f"From: {author}", f"Date: {date}", f"Subject: {subject}",
                    *patch.message.split("\n\n")[0].splitlines()[3:]]
         body = body.replace(found[0], "") if found else body
-        patch.message = "\n".join([*headers, "", body.strip(), ""])
+        patch.message = "\n".join([*headers, "", body.strip(), "", ""])
         return patch
 
     def files_in(self, commit: str) -> dict[str, list[str]]:
@@ -231,8 +232,9 @@ def export_hooks(pristine: Path, series: Path, path: Path) -> None:
 
 
 def main() -> None:
-    commands = {"edit": edit, "refresh": refresh, "export": export,
-                "export-hooks": export_hooks}
+    commands: dict[str, Callable[[Path, Path, Path], None]] = {
+        "edit": edit, "refresh": refresh, "export": export,
+        "export-hooks": export_hooks}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("pristine", type=Path)

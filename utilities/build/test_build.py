@@ -12,6 +12,7 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
+import layers
 import overlay
 import patchset
 import run_suite
@@ -230,6 +231,27 @@ class SeriesTest(WithSource):
         self.commit()
         self.patch("a.c", "b.c")
         self.assertRaises(patchset.BuildError, series.refresh, *self.paths)
+
+
+class LayersTest(InScratchDirectory):
+    def faults(self, **includes: str) -> str:
+        """Each keyword, such as low_a, is a header that includes another."""
+        self.enterContext(mock.patch.object(layers, "PROJECT", self.top))
+        files = set()
+        for name, other in includes.items():
+            path = Path(f"lib/{name.replace('_', '/')}.h")
+            write(self.top / path, f'#include "{other}.h"\n')
+            files.add(path)
+        return "\n".join(layers.find_faults(["lib/low", "lib/high"], files))
+
+    def test_faults(self) -> None:
+        self.assertEqual(self.faults(low_a="util", high_b="low/a"), "")
+        self.assertIn("below it", self.faults(low_a="high/b", high_b="util"))
+        self.assertIn("circle", self.faults(low_a="low/b", low_b="low/a"))
+        self.assertIn("not on the map", self.faults(other_a="util"))
+        self.assertIn("the tree does not", self.faults(low_a="util"))
+        self.assertIn("21 files",
+                      self.faults(**{f"low_{n}": "util" for n in range(21)}))
 
 
 class RunSuiteTest(InScratchDirectory):

@@ -131,7 +131,8 @@ print_set(const struct workload *w)
     printf("%s: %"PRIuSIZE" flows with %"PRIuSIZE" masks\n",
            datapath ? "dpcls" : "openflow", stats.n_rules, stats.n_masks);
     if (w->rules->n != stats.n_rules) {
-        printf("written as: %"PRIuSIZE" rules with port ranges\n", w->rules->n);
+        printf("written as: %"PRIuSIZE" rules with port ranges\n",
+               w->rules->n);
     }
 
     tcls_layout_init(&flows.layout);

@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from tuplecls import rates
-from tuplecls.plot import log_log_plot
+from tuplecls.plot import Point, log_log_plot
 from tuplecls.switch import Switch, SwitchError, exit_on_signals
 
 KINDS = ("acl", "firewall", "ipv6", "fields", "routes", "explosion")
@@ -192,7 +192,7 @@ def compare_new_traffic(clsbench: Clsbench, args: argparse.Namespace) -> None:
     print_table("Million packets a second, none like an earlier one:",
                 [["workload", *builds, "vs. stock"], *rows])
 
-    series: dict[str, list[tuple[float, float]]] = {name: [] for name in builds}
+    series: dict[str, list[Point]] = {name: [] for name in builds}
     workload = clsbench.generate("acl", packets)
     mixed = Workload("mixed", workload.flows, clsbench.scratch / "mixed")
     for share in NEW_SHARES:

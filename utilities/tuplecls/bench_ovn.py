@@ -22,7 +22,8 @@ from pathlib import Path
 
 from tuplecls import rates
 from tuplecls.frames import Socket, udp_frame
-from tuplecls.ovn_cluster import VMS, Cluster, Policy, router_mac, running_cluster
+from tuplecls.ovn_cluster import (VMS, Cluster, Policy, router_mac,
+                                  running_cluster)
 from tuplecls.pcap_files import write_pcap
 from tuplecls.switch import SwitchError, exit_on_signals
 
@@ -139,7 +140,8 @@ class Contender:
         wire = self.receiving(self.requests(
             connections(Policy(1), 4, NEW_CONNECTIONS)), repeat=False)
         self.unplug()
-        switch.plug(VM, "type=dpdk", 'options:dpdk-devargs="net_null9,no-rx=1"')
+        switch.plug(VM, "type=dpdk",
+                    'options:dpdk-devargs="net_null9,no-rx=1"')
         self.cluster.sync(VM)
         with switch.pmds_stopped():
             self.plug_wire(wire)

@@ -159,8 +159,9 @@ def compare_traffic(ovs: Path | None, files: Switch, seconds: float) -> None:
         with Switch(ovs, settings) as switch:
             switch.add_flows(flows)
             switch.add_null_port("out", 2)
-            return (rates.new_rate(switch, pcap, NEW_PACKETS, seconds)
-                    if pcap == new else rates.cached_rate(switch, pcap, seconds))
+            if pcap == new:
+                return rates.new_rate(switch, pcap, NEW_PACKETS, seconds)
+            return rates.cached_rate(switch, pcap, seconds)
 
     print(f"\n{'packets/s':<16}{'stock':>12}{'tuplecls':>12}{'speed-up':>10}",
           flush=True)

@@ -316,7 +316,8 @@ class Switch:
     def pmd_stats(self) -> PmdStats:
         text = self.call("dpif-netdev/pmd-perf-show")
         now = time.monotonic()
-        threads = "".join(part for part in re.split(r"(?m)^(?=\w+ thread)", text)
+        threads = "".join(part for part
+                          in re.split(r"(?m)^(?=\w+ thread)", text)
                           if part.startswith("pmd"))
         return PmdStats(now, *(
             sum(map(int, re.findall(rf"{label}: +(\d+)  \(", threads)))

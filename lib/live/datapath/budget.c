@@ -111,7 +111,7 @@ live_budget_pick_regulars(struct live_budget *b, int64_t now,
         uint32_t *slot = watch_slot(b, hashes[i]);
 
         if (OVS_UNLIKELY(!((*slot ^ hashes[i]) & ~COUNT_MASK))
-            && (++*slot & COUNT_MASK) >= REGULAR_PACKETS) {
+            && (++(*slot) & COUNT_MASK) >= REGULAR_PACKETS) {
             *slot = ~hashes[i] & ~COUNT_MASK;
 
             /* An upcall must not overtake its connection's other packets. */

@@ -203,7 +203,11 @@ execute_uncached(const struct live_input *in, size_t i, struct fates *fates)
     live_upcall_set_no_install(false);
 
     fates->done |= UINT32_C(1) << i;
-    ++*(error && error != ENOSPC ? &fates->n_lost : &fates->n_upcalls);
+    if (error && error != ENOSPC) {
+        fates->n_lost++;
+    } else {
+        fates->n_upcalls++;
+    }
     ofpbuf_uninit(&actions);
     ofpbuf_uninit(&put_actions);
 }

@@ -421,7 +421,7 @@ answer_search(struct walk *w, const struct live_node *question, uint32_t map)
     const struct live_search *search = live_node_search(question);
     enum live_mode mode = live_table_mode(search->table);
     struct live_sheet *sheet = w->walker->tally.sheet;
-    const struct cls_rule *rules[TCLS_MAX_BATCH];
+    const struct cls_rule *rules[TCLS_MAX_BATCH] = { NULL };
     struct live_entry *entries[TCLS_MAX_BATCH];
     uint32_t new = 0, gone = 0;
     ovs_version_t generation;

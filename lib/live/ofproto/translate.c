@@ -31,7 +31,8 @@ live_translation_start(struct live_translation *lt, const struct xlate_in *xin,
     const struct live_node *path;
     size_t n = 0;
 
-    if (!last || (last->key.kind != LIVE_PATH && last->key.kind != LIVE_ROOT)) {
+    if (!last
+        || (last->key.kind != LIVE_PATH && last->key.kind != LIVE_ROOT)) {
         return false;
     }
     for (path = last; path->key.parent; path = path->key.parent) {
@@ -79,7 +80,8 @@ take_step(struct live_translation *lt, const struct live_lookup *lookup,
     lt->is_outdated |= (
         !is_current || live_table_mode(table) == LIVE_NEVER
         || !live_question_describe(lookup, table, wc, &search)
-        || memcmp(&search, step->path->key.question->key.data, sizeof search));
+        || !live_node_has_data(step->path->key.question, &search,
+                               sizeof search));
 
     if (outcome && outcome->uses_options && !is_current) {
         outcome = NULL;

@@ -19,7 +19,7 @@ struct xlate_out;
 
 struct live_step {
     const struct live_node *path;       /* With the answer to the search. */
-    const struct live_node *cookie;     /* With that for the cookie, or NULL. */
+    const struct live_node *cookie;     /* With the cookie, or NULL. */
     struct rule_dpif stand_in;
 };
 

@@ -220,7 +220,8 @@ tcls_word_get(size_t word)
         for_each_fixed_field(learn_prereqs);
         for (size_t i = 0; i < TCLS_N_WORDS; i++) {
             if (unclaimed_bits(&tcls_words[i])) {
-                add_field(&tcls_words[i], NULL, unclaimed_bits(&tcls_words[i]));
+                add_field(&tcls_words[i], NULL,
+                          unclaimed_bits(&tcls_words[i]));
             }
         }
         assign_turns();

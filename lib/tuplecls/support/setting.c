@@ -27,7 +27,7 @@ choose(struct tcls_choice *choice, const char *name, const char *key,
 {
     size_t idx = 0;
 
-    while (name && namer(idx) && strcmp(name, namer(idx))) {
+    while (name && namer(idx) && strcmp(name, namer(idx)) != 0) {
         idx++;
     }
     if (!name || namer(idx)) {

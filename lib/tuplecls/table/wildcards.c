@@ -133,28 +133,29 @@ give(struct walk *w, const struct tcls_mask *mask)
 
 /* Choosing. */
 
-/* Steps from '*field' in '*lane' to the part of the same field in the word
- * before.  Returns false if there is none that 'p' could match on. */
-static bool
-step_back(const struct walk *w, const struct pattern *p, size_t *lane,
+/* Steps from '*field' in 'lane' to the part of the same field in the word
+ * before, and returns its lane.  Returns SIZE_MAX if there is none that 'p'
+ * could match on. */
+static size_t
+step_back(const struct walk *w, const struct pattern *p, size_t lane,
           const struct tcls_field **field)
 {
-    size_t word = w->layout->words[*lane];
+    size_t word = w->layout->words[lane];
     const struct tcls_field *part;
 
     if (!(*field)->continued) {
-        return false;
+        return SIZE_MAX;
     }
     for (part = tcls_word_get(word - 1)->fields; part->mf != (*field)->mf;) {
         part++;
     }
     *field = part;
-    for (*lane = 0; *lane < p->n_lanes; ++*lane) {
-        if (p->mask[*lane] && w->layout->words[*lane] == word - 1) {
-            return true;
+    for (lane = 0; lane < p->n_lanes; lane++) {
+        if (p->mask[lane] && w->layout->words[lane] == word - 1) {
+            return lane;
         }
     }
-    return false;
+    return SIZE_MAX;
 }
 
 /* Returns the lane of the IP protocol if 'field' needs that and the mask lacks
@@ -188,7 +189,7 @@ price(const struct walk *w, const struct pattern *p, size_t lane,
     if (missing_protocol(w, field) != SIZE_MAX) {
         c.cost += WHOLE_FIELD_COST;
     }
-    while (step_back(w, p, &lane, &field)) {
+    while ((lane = step_back(w, p, lane, &field)) != SIZE_MAX) {
         if (lane_diff(w, p, lane) & field->bits) {
             c.cost = UINT_MAX;
             break;
@@ -237,7 +238,7 @@ choose(struct walk *w, const struct pattern *p, struct choice c)
     if (protocol != SIZE_MAX) {
         w->mask[protocol] |= UINT8_MAX;
     }
-    while (step_back(w, p, &c.lane, &c.field)) {
+    while ((c.lane = step_back(w, p, c.lane, &c.field)) != SIZE_MAX) {
         w->mask[c.lane] |= p->mask[c.lane] & c.field->bits;
     }
 }
@@ -248,7 +249,8 @@ note_excluded(struct walk *w, const struct pattern *p)
     if (w->n_excluded < MAX_EXCLUDED) {
         w->excluded[w->n_excluded++] = *p;
     } else {
-        memcpy(w->given, w->mask, tcls_key_lanes(w->n_lanes) * sizeof *w->mask);
+        memcpy(w->given, w->mask,
+               tcls_key_lanes(w->n_lanes) * sizeof *w->mask);
         w->n_excluded = 0;
     }
 }

@@ -2,8 +2,8 @@
 """Connects between VMs, which are network namespaces, through OVN.
 
 Stock Open vSwitch and then each engine must pass what the ACLs allow and
-nothing else.  Between rounds the ACLs and address sets are replaced, while the
-megaflows stay.
+nothing else.  Between rounds the ACLs and address sets are replaced and the
+setting for live tables changes, while the megaflows stay.
 """
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from itertools import count, product
 from pathlib import Path
 
 from tuplecls.netns import Namespace
-from tuplecls.ovn_cluster import (FAMILIES, PROTOCOLS, VMS, Cluster, Policy, Vm,
-                                  address, running_cluster, with_length)
+from tuplecls.ovn_cluster import (FAMILIES, PROTOCOLS, VMS, Cluster, Policy,
+                                  Vm, address, running_cluster, with_length)
 from tuplecls.switch import SwitchError, exit_on_signals
 
 N_PROBES = 200
@@ -206,6 +206,8 @@ def check_engine_in_use(cluster: Cluster, engine: str) -> None:
         in_use = set(re.findall(r"engine: (\w+)", shown))
         if not (in_use - {"tss"} if engine == "auto" else engine in in_use):
             raise SwitchError(f"{engine} is not in use:\n{shown}")
+    if not re.search(r"live packets: [1-9]", shown):
+        raise SwitchError(f"no packet went through a live table:\n{shown}")
 
 
 def check_build(ovs: Path, ovn: Path, is_stock: bool) -> None:
@@ -213,12 +215,14 @@ def check_build(ovs: Path, ovn: Path, is_stock: bool) -> None:
         add_load_balancers(cluster)
         namespaces = plug_everything(cluster)
         for engine in ["stock"] if is_stock else cluster.central.engines():
-            for chassis in [] if is_stock else cluster.chassis:
-                chassis.configure({"dpcls-engine": engine,
-                                   "classifier-engine": engine})
-            totals = check_coverage([
-                outcome for seed in (1, 2, 3)
-                for outcome in check_round(cluster, namespaces, seed)])
+            outcomes = []
+            for seed, live in enumerate(("always", "auto", "never"), 1):
+                for chassis in [] if is_stock else cluster.chassis:
+                    chassis.configure({"dpcls-engine": engine,
+                                       "classifier-engine": engine,
+                                       "live-tables": live})
+                outcomes += check_round(cluster, namespaces, seed)
+            totals = check_coverage(outcomes)
             if not is_stock:
                 check_engine_in_use(cluster, engine)
             print(f"{engine}: {totals[True]} connections allowed and "

@@ -26,8 +26,8 @@ from pathlib import Path
 
 from tuplecls.netns import Namespace
 from tuplecls.tagged_rules import (DEFAULT_RULE, Rule, best_first, frame,
-                                   random_headers, random_rule, serial_of, tag_of,
-                                   winner)
+                                   random_headers, random_rule, serial_of,
+                                   tag_of, winner)
 from tuplecls.switch import BRIDGE, Switch, SwitchError, exit_on_signals
 
 N_RULES = 1200
@@ -289,7 +289,15 @@ class Soak:
         return int(self.switch.appctl("coverage/read-counter",
                                       "upcall_flow_limit_hit"))
 
+    def change_live_tables(self) -> None:
+        for mode in self.rng.sample(("always", "auto", "never"), 3):
+            self.under_traffic(lambda: self.switch.configure(
+                {"live-tables": mode}))
+
     def hit_megaflow_limit(self) -> None:
+        """Live tables would keep the megaflows from getting there."""
+        mode = self.switch.other_config.get("live-tables", "auto")
+        self.switch.configure({"live-tables": "never"})
         before = self.count_limit_hits()
         self.under_traffic(lambda: self.switch.configure(
             {"flow-limit": str(LOW_FLOW_LIMIT)}))
@@ -299,19 +307,22 @@ class Soak:
             self.burst()
         else:
             raise SwitchError("the megaflow limit was never hit")
-        self.switch.configure({"flow-limit": "200000"})
+        self.switch.configure({"flow-limit": "200000", "live-tables": mode})
         self.switch.appctl("upcall/set-flow-limit", "200000")
 
     def change_engines(self, dpcls: str, classifier: str) -> None:
         self.counts["change_engines"] += 1
+        live = ("always", "auto")[self.counts["change_engines"] % 2]
         self.under_traffic(lambda: self.switch.configure(
-            {"dpcls-engine": dpcls, "classifier-engine": classifier}))
+            {"dpcls-engine": dpcls, "classifier-engine": classifier,
+             "live-tables": live}))
 
     def run_cycle(self, dpcls: str, classifier: str) -> None:
         changes = [self.add_flows, self.delete_flows, self.modify_flows,
                    self.swap_flows_in_bundle, self.fail_bundle,
                    self.replace_port, self.replace_pmd_thread,
-                   self.change_prefixes, self.hit_megaflow_limit]
+                   self.change_prefixes, self.hit_megaflow_limit,
+                   self.change_live_tables]
 
         self.change_flows(self.model.new_rules(N_RULES), [],
                           *["--bundle"] * self.rng.randrange(2))
@@ -355,6 +366,11 @@ def soak(ovs: Path, probe: Path, minutes: float, seed: int) -> None:
             heaps.append(heap_kb())
             print(f"{test.seconds:.0f} s: cycle {len(heaps)} leaves a heap of "
                   f"{heaps[-1]} kB", flush=True)
+        test.counts["live packets"] = int(re.findall(
+            r"live packets: (\d+)",
+            switch.call("ofproto/classifier-show", BRIDGE))[0])
+        if not test.counts["live packets"]:
+            raise SwitchError("no packet went through a live table")
         for name, count in sorted(test.counts.items()):
             print(f"{name.replace('_', ' ')}: {count}")
         if not 0 < heaps[-1] <= MAX_GROWTH * max(heaps[:len(engines)]):

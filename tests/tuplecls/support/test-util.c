@@ -6,6 +6,7 @@
 
 #include "datapath/dpif-netdev-compat.h"
 #include "random.h"
+#include "tests/tuplecls/support/linear-engine.h"
 #include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/support/rebuilder.h"
@@ -75,16 +76,18 @@ run_engine_test(int argc, char *argv[], engine_test_func *test)
         ovs_fatal(0, "usage: %s ENGINE|all SEED N_RULES [background]",
                   argv[0]);
     }
-    only = test_parse_engine(argv[1]);
+    only = (!strcmp(argv[1], linear_engine.name) ? &linear_engine
+            : test_parse_engine(argv[1]));
     if (argc == 5) {
         tcls_rebuilder_start();
     }
     test_seed_everything(seed);
 
-    for (size_t i = 0; tcls_engine_at(i); i++) {
-        if (!only || only == tcls_engine_at(i)) {
-            run_on_all_shapes(tcls_engine_at(i), seed, n_rules, test);
-        }
+    if (only) {
+        run_on_all_shapes(only, seed, n_rules, test);
+    }
+    for (size_t i = 0; !only && tcls_engine_at(i); i++) {
+        run_on_all_shapes(tcls_engine_at(i), seed, n_rules, test);
     }
 }
 

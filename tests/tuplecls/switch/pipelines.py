@@ -67,9 +67,10 @@ class Connection:
         if not self.option:
             return f"p{1 + (self.number + is_reply) % 2}", frame
         geneve = struct.pack("!BBHIHBBI", 2, 0x40, 0x6558,
-                             self.option % 3 << 8, 0xffff, 0x80, 1, self.option)
+                             self.option % 3 << 8, 0xffff, 0x80, 1,
+                             self.option)
         return "p12", frames.udp_frame((UNDERLAY[0], 999), (UNDERLAY[1], 6081),
-                                      geneve + frame, UNDERLAY_MACS)
+                                       geneve + frame, UNDERLAY_MACS)
 
 
 class Generator:
@@ -160,7 +161,8 @@ class Generator:
 
     def rewrite(self, kind, after_ct):
         choice, bits = self.rng.choice, self.rng.getrandbits
-        options = [f"set_field:{bits(2)}->reg0", f"set_field:{bits(1)}->metadata",
+        options = [f"set_field:{bits(2)}->reg0",
+                   f"set_field:{bits(1)}->metadata",
                    f"set_field:{bits(1)}->pkt_mark",
                    "move:eth_src[0..2]->reg1[0..2]",
                    "push:reg0[],set_field:3->reg0,pop:reg1[]",

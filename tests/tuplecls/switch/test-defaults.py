@@ -78,7 +78,8 @@ def small_table_with_unsteady_megaflows(ovs):
     for settings, expected in ((TSS, 4), ({}, 0)):
         with DummySwitch(ovs, settings) as switch:
             switch.load(["priority=2,icmp6,icmp_type=135,icmp_code=0,"
-                         "nd_target=fd00::9,actions=4", "priority=1,actions=3"])
+                         "nd_target=fd00::9,actions=4",
+                         "priority=1,actions=3"])
             switch.send([ping])
             upcalls_for_changes(switch)
             upcalls_for_changes(switch)
@@ -149,12 +150,13 @@ def no_stalls(ovs):
     with DummySwitch(ovs, CACHED, pmds=True) as switch:
         switch.load([SENTINEL_FLOW, "table=1,priority=1,arp,actions=3",
                      "table=1,priority=0,actions=3",
-                     *(f"table=1,priority=9,ip,nw_src={ip_address(11 << 24 | n)},"
+                     *(f"table=1,priority=9,ip,nw_src={ip_address(n)},"
                        "actions=4" for n in range(6000)),
-                     "udp,actions=learn(table=1,eth_dst=eth_src),goto_table:1"])
+                     "udp,actions=learn(table=1,priority=2,eth_dst),"
+                     "goto_table:1"])
         assert switch.shown("engine", 1).startswith("tss")
-        switch.send([frames.udp_frame((str(ip_address(11 << 24 | n)), 1),
-                                      ("10.0.0.1", 2)) for n in range(3000)])
+        switch.send([frames.udp_frame((str(ip_address(n)), 1), ("10.0.0.1", 2))
+                     for n in range(3000)])
         switch.drain()
         assert switch.shown("masks", 1) == "4"
 
@@ -180,8 +182,8 @@ def new_masks_change_the_verdict(ovs):
         assert switch.shown("engine").startswith("tss"), switch.show()
         switch.load([f"priority={100 + i},ip,"
                      f"nw_src={net(rng.getrandbits(32), 8 + i % 20)},"
-                     f"nw_dst={net(rng.getrandbits(32), 8 + i // 20)},actions=4"
-                     for i in range(400)])
+                     f"nw_dst={net(rng.getrandbits(32), 8 + i // 20)},"
+                     "actions=4" for i in range(400)])
         wait_until(lambda: not switch.shown("engine").startswith("tss"),
                    "an engine takes over")
 

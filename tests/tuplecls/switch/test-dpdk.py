@@ -16,7 +16,7 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from tuplecls.pcap_files import read_pcap, write_pcap
-from tuplecls.switch import Switch, exit_on_signals
+from tuplecls.switch import Switch, SwitchError, exit_on_signals
 
 N_RULES = 300
 N_HEADERS = 1500
@@ -122,6 +122,16 @@ def check_engine(switch: Switch, engine: str, n_packets: int,
     print(f"{engine}: ok")
 
 
+def use_avx512(switch: Switch) -> bool:
+    """Turns on Open vSwitch's own vector code, if it has any for this CPU."""
+    try:
+        switch.appctl("dpif-netdev/dpif-impl-set", "dpif_avx512")
+        switch.appctl("dpif-netdev/miniflow-parser-set", "avx512_ipv4_udp")
+    except SwitchError:
+        return False
+    return True
+
+
 def main() -> None:
     exit_on_signals()
     n_packets, expected = make_workload()
@@ -132,6 +142,11 @@ def main() -> None:
         switch.add_flows(Path("flows.txt"))
         for engine in switch.engines():
             check_engine(switch, engine, n_packets, expected)
+        if use_avx512(switch):
+            for mode in ("never", "always"):
+                print(f"AVX-512 datapath, live tables {mode}")
+                switch.configure({"live-tables": mode})
+                check_engine(switch, "tupletree", n_packets, expected)
 
 
 if __name__ == "__main__":

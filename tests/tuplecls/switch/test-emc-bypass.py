@@ -39,6 +39,7 @@ def main() -> None:
         for table, record, key, value in (
                 ("Interface", "in", "emc-enable", "true"),
                 ("Open_vSwitch", ".", "emc-insert-inv-prob", "100"),
+                ("Open_vSwitch", ".", "emc-bypass", "false"),
                 ("Open_vSwitch", ".", "dpcls-engine", "tss")):
             switch.vsctl("set", table, record, f"other_config:{key}={value}")
             expect(switch, f"{key}={value}", bypassed=False)

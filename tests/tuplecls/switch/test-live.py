@@ -167,7 +167,8 @@ def stage(table, version):
               if table < 2 else f"mod_tp_src:{version},3")
     return [f"table={table},cookie={version},priority={version},udp,"
             + (f"reg{table - 1}={version}," if table else "")
-            + f"nw_dst=10.0.{i}.0/22,actions={action}" for i in range(0, 252, 4)]
+            + f"nw_dst=10.0.{i}.0/22,actions={action}"
+            for i in range(0, 252, 4)]
 
 
 def changes_under_traffic(ovs, how, engine="tupletree"):
@@ -177,7 +178,8 @@ def changes_under_traffic(ovs, how, engine="tupletree"):
     settings = ALWAYS | {"classifier-engine": engine}
     with DummySwitch(ovs, settings, pmds=True) as switch:
         switch.load([SENTINEL_FLOW, *padding,
-                     *(flow for table in range(3) for flow in stage(table, 1))])
+                     *(flow for table in range(3)
+                       for flow in stage(table, 1))])
         switch.settle()
         with new_traffic(switch) as sent:
             for version in range(2, 14):
@@ -220,7 +222,8 @@ def bridges_and_engines_come_and_go(ovs):
             for engine in switch.engines():
                 switch.vsctl(*"add-br br1 -- set Bridge br1 fail_mode=secure "
                              "datapath_type=dummy -- add-port br1 in -- set "
-                             "Interface in type=patch options:peer=out".split())
+                             "Interface in type=patch options:peer=out"
+                             .split())
                 switch.load(hosts(250, "drop"), "br1")
                 send_more(sent)
                 switch.configure({"classifier-engine": engine})
@@ -252,7 +255,8 @@ def reasons(ovs):
         assert 'live-tables: ignoring unknown mode "sometimes"' in switch.log()
         expect(auto, bridge + "other_config:live-tables=auto")
         for table, column, name, target in (
-                ("sFlow", "sflow", "sFlow", 'agent=lo target="127.0.0.1:6343"'),
+                ("sFlow", "sflow", "sFlow",
+                 'agent=lo target="127.0.0.1:6343"'),
                 ("NetFlow", "netflow", "NetFlow", 'target="127.0.0.1:2055"'),
                 ("IPFIX", "ipfix", "IPFIX", 'target="127.0.0.1:4739"')):
             expect(f"no ({name})", f"--id=@x create {table} {target} --",
@@ -298,7 +302,8 @@ def explosion(ovs, version):
         switch.load([
             f"priority=4,{protocol},{name}_src={address(allowed)},actions=3",
             f"priority=3,{protocol},tp_src=12345,actions=3",
-            f"priority=2,{protocol},tp_dst=80,actions=3", "priority=1,actions="])
+            f"priority=2,{protocol},tp_dst=80,actions=3",
+            "priority=1,actions="])
         switch.send([frames.udp_frame(
             (address(near(allowed, width)), near(12345, 16)),
             (address(1), near(80, 16) if n % 10 else 80),

@@ -34,8 +34,8 @@ class Script:
             connections = [generator.connection(phase * N_CONNECTIONS + n)
                            for n in range(N_CONNECTIONS)]
             # Once conntrack's states have settled, packets may come in bursts.
-            bursts = [connection for i in range(0, N_CONNECTIONS, 16)
-                      for connection in rng.choices(connections[i:i + 8], k=16)]
+            bursts = [choice for i in range(0, N_CONNECTIONS, 16)
+                      for choice in rng.choices(connections[i:i + 8], k=16)]
             self.rounds.append([self.by_port(connections, False),
                                 self.by_port(connections, True),
                                 self.by_port(connections, False),
@@ -106,19 +106,20 @@ def play(ovs, script, settings, pmds):
             for frames in script.rounds[phase]:
                 send_round(switch, frames)
             for bridge in BRIDGES:
-                seen |= {("flow", phase, bridge, *flow): counts for flow, counts
-                         in switch.counters(bridge).items()}
+                for flow, counts in switch.counters(bridge).items():
+                    seen["flow", phase, bridge, flow] = counts
                 seen["tables", phase, bridge] = re.findall(
-                    r"lookup=\d+, matched=\d+", switch.of("dump-tables", bridge))
+                    r"lookup=\d+, matched=\d+",
+                    switch.of("dump-tables", bridge))
 
         for port in OUTPUTS:
-            copies = Counter(switch.output(port))
-            for frame, n in copies.items():
-                seen.setdefault(("packets", port, frame[-8:-4].hex()),
+            for frame, n in Counter(switch.output(port)).items():
+                connection, serial = frame[-8:-4].hex(), frame[-4:].hex()
+                seen.setdefault(("packets", port, connection),
                                 set()).add((frame.hex(), n))
-                order = seen.setdefault(("order", port, frame[-8:-4].hex()), [])
-                if frame[-4:].hex() not in order:
-                    order.append(frame[-4:].hex())
+                order = seen.setdefault(("order", port, connection), [])
+                if serial not in order:
+                    order.append(serial)
         return seen, switch.live_packets()
 
 

@@ -85,7 +85,7 @@ compare_tables(const void *a_, const void *b_)
     return (a->is_large != b->is_large ? b->is_large - a->is_large
             : !a->n_packets != !b->n_packets ? !a->n_packets - !b->n_packets
             : a->n_flows != b->n_flows ? (a->n_flows < b->n_flows ? 1 : -1)
-            : strcmp(a->bridge, b->bridge) ? strcmp(a->bridge, b->bridge)
+            : strcmp(a->bridge, b->bridge) != 0 ? strcmp(a->bridge, b->bridge)
             : strverscmp(a->name, b->name));
 }
 
@@ -107,7 +107,8 @@ list_tables(struct advice *a)
 
             TCLS_APPEND(a->tables, a->n_tables, allocated)
                 = (struct table_advice) {
-                    bridge->name, table->name, set->n_flows, n_masks, n_packets,
+                    bridge->name, table->name, set->n_flows, n_masks,
+                    n_packets,
                     tcls_auto_wants_index(true, set->n_flows, n_masks, false),
                 };
         }
@@ -250,7 +251,8 @@ static const char *
 find_datapath(struct advice *a)
 {
     const struct evidence *e = a->evidence;
-    const char *why = e->megaflows ? rule_file_why_no_gain(e->megaflows) : NULL;
+    const char *why = (e->megaflows ? rule_file_why_no_gain(e->megaflows)
+                       : NULL);
     bool in_userspace = (e->counters.newer.n[COUNT_PACKETS]
                          || (e->megaflows && !why)
                          || (e->userspace.seen && (e->userspace.n_flows
@@ -271,8 +273,8 @@ find_datapath(struct advice *a)
         a->datapath = "userspace";
     } else if (why || e->kernel.seen) {
         a->datapath = "kernel";
-        return why ? why : ("this is the kernel datapath, and tuplecls changes "
-                            "nothing there");
+        return why ? why : ("this is the kernel datapath, and tuplecls "
+                            "changes nothing there");
     }
     return NULL;
 }
@@ -349,7 +351,8 @@ advice_init(struct advice *a, const struct evidence *evidence)
     }
     if (a->basis || load_from_capture(a, table)) {
         judge(a);
-    } else if (evidence->megaflows && a->n_masks < 4 && a->n_megaflows < 1000) {
+    } else if (evidence->megaflows && a->n_masks < 4
+               && a->n_megaflows < 1000) {
         a->verdict = VERDICT_LITTLE;
         a->reason = "there are few megaflows, with few masks";
     } else {

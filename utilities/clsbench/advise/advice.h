@@ -25,7 +25,7 @@ struct table_advice {
 
 struct advice {
     const struct evidence *evidence;
-    const char *datapath;       /* "userspace", "kernel", "offloaded" or NULL. */
+    const char *datapath;       /* Its kind, or NULL. */
     enum verdict verdict;
     const char *reason;
 

@@ -104,10 +104,9 @@ appctl(const char *command, const char *arg)
         ovs_fatal(errno, "cannot run ovs-appctl");
     } else if (!pid) {
         dup2(fileno(output), STDOUT_FILENO);
-        if (freopen("/dev/null", "w", stderr)) {
-            execlp("ovs-appctl", "ovs-appctl", "--timeout=60", command, arg,
-                   (char *) NULL);
-        }
+        dup2(fileno(output), STDERR_FILENO);
+        execlp("ovs-appctl", "ovs-appctl", "--timeout=60", command, arg,
+               (char *) NULL);
         _exit(127);
     }
 
@@ -183,6 +182,7 @@ collect_evidence(struct evidence *e, char *const names[], size_t n)
     if (e->n_useless_files == e->n_files) {
         fputs(ds_cstr(&e->warnings), stderr);
         ovs_fatal(0, "found no flows, counters or packets in %"PRIuSIZE" "
-                  "files; see ovs-clsbench(8) for what to collect", e->n_files);
+                  "files; see ovs-clsbench(8) for what to collect",
+                  e->n_files);
     }
 }

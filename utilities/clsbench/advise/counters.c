@@ -85,7 +85,8 @@ counters_take_line(struct counters *c, const char *line)
     double *n = c->current.n;
     double value;
 
-    if (!strncmp(line, "pmd thread", 10) || !strncmp(line, "main thread", 11)) {
+    if (!strncmp(line, "pmd thread", 10)
+        || !strncmp(line, "main thread", 11)) {
         start_thread(c, line);
         return true;
     } else if (find_number(line, "Measurement duration:", &c->seconds)) {
@@ -98,7 +99,8 @@ counters_take_line(struct counters *c, const char *line)
     for (size_t i = 0; i < ARRAY_SIZE(labels); i++) {
         enum counter counter = labels[i].counter;
 
-        if (!c->first_thread[0] || !find_number(line, labels[i].label, &value)) {
+        if (!c->first_thread[0]
+            || !find_number(line, labels[i].label, &value)) {
             continue;
         }
         n[counter] += value;
@@ -118,8 +120,8 @@ counters_take_line(struct counters *c, const char *line)
     return false;
 }
 
-/* Stores in 's' what has happened between the last two snapshots, or else since
- * the counters were cleared.  Returns false if no packet came. */
+/* Stores in 's' what has happened between the last two snapshots, or else
+ * since the counters were cleared.  Returns false if no packet came. */
 bool
 counters_get(const struct counters *c, struct snapshot *s, bool *is_recent)
 {

@@ -102,8 +102,8 @@ take_line(char *line, void *r_)
     return NULL;
 }
 
-/* Returns the one of 'a', which may be null, and 'b' with more flows, and frees
- * the other.  A sosreport has each dump in several forms. */
+/* Returns the one of 'a', which may be null, and 'b' with more flows, and
+ * frees the other.  A sosreport has each dump in several forms. */
 static struct rule_file *
 keep_larger(struct rule_file *a, struct rule_file *b)
 {

@@ -15,7 +15,7 @@ struct upcall_stats {
 };
 
 struct evidence {
-    struct shash bridges;       /* A struct rule_file of OpenFlow flows each. */
+    struct shash bridges;       /* Of struct rule_file. */
     struct rule_file *megaflows;        /* Or NULL. */
     struct trace capture;
     struct counters counters;

@@ -3,6 +3,8 @@
 #include <config.h>
 #include "utilities/clsbench/advise/model.h"
 
+#include <float.h>
+
 #include "util.h"
 
 /* In ns, on a server of about 3 GHz. */
@@ -53,7 +55,8 @@ fit(struct costs *c, double ns)
     c->rest = MIN(c->rest, ns * (1 - MAX_TRUSTED_SHARE));
     scale = (ns - c->rest) / modelled;
     c->caches *= MIN(scale, 1);
-    scale = (ns - c->rest - c->caches) / MAX(c->probes + c->upcalls, 1e-9);
+    scale = ((ns - c->rest - c->caches)
+             / MAX(c->probes + c->upcalls, DBL_EPSILON));
     c->probes *= scale;
     c->upcalls *= scale;
 }
@@ -78,7 +81,7 @@ model_costs(const struct load *l)
     }
 
     hit_ns = (l->probes > FEW_PROBES * l->megaflow_hits ? INDEX_NS
-              : c.probes / MAX(l->megaflow_hits, 1e-9));
+              : c.probes / MAX(l->megaflow_hits, DBL_EPSILON));
     miss_ns = LIVE_NS + LIVE_TABLE_NS * n_tables;
     c.with_tuplecls = (c.rest + MIN(hit_ns * l->megaflow_hits, c.probes)
                        + MIN(miss_ns * l->upcalls, c.upcalls));

@@ -44,11 +44,11 @@ print_time(const struct advice *a)
     printf("\nWhere the time goes, by %s:\n", a->basis);
     printf("  %3.0f%%  upcalls, for %.2f%% of the lookups\n",
            percent(c->upcalls, total), percent(l->upcalls, l->passes));
-    printf("  %3.0f%%  subtable probes, %.1f for each of the %.0f%% that hit a "
-           "megaflow\n", percent(c->probes, total),
+    printf("  %3.0f%%  subtable probes, %.1f for each of the %.0f%% in "
+           "megaflows\n", percent(c->probes, total),
            l->megaflow_hits ? l->probes / l->megaflow_hits : 0,
            percent(l->megaflow_hits, l->passes));
-    printf("  %3.0f%%  the EMC and SMC, which answer %.0f%% and %.0f%%\n",
+    printf("  %3.0f%%  caches: the EMC answers %.0f%%, the SMC %.0f%%\n",
            percent(c->caches, total), percent(l->emc_hits, l->passes),
            percent(l->smc_hits, l->passes));
     printf("  %3.0f%%  ports, parsing and actions, in %.1f passes a packet\n",
@@ -100,7 +100,7 @@ print_text(const struct advice *a)
     }
     printf("\nReason: %s\n", a->reason);
     if (a->verdict == VERDICT_GAIN && a->busy_share && a->busy_share < 0.5) {
-        puts("The PMD threads are mostly idle, so the gain would be headroom.");
+        puts("The PMD threads are mostly idle, so the gain is headroom.");
     }
     if (a->verdict == VERDICT_GAIN && a->costs.upcalls > a->costs.probes) {
         puts("A bridge with sFlow, IPFIX, NetFlow or in-band control has no "

@@ -97,7 +97,8 @@ scan_end(struct scanner *s)
 static bool
 at_ipv6(struct scanner *s)
 {
-    return !at_end(s) && s->pos[strspn(s->pos, "0123456789abcdefABCDEF")] == ':';
+    return (!at_end(s)
+            && s->pos[strspn(s->pos, "0123456789abcdefABCDEF")] == ':');
 }
 
 static struct in6_addr
@@ -279,15 +280,20 @@ parse_classbench_fields(struct rule_reader *reader, char *line)
         if (!strcmp(name, "tp_src") || !strcmp(name, "tp_dst")) {
             error = parse_port_range(name, value, (is_source ? &attrs.src_ports
                                                    : &attrs.dst_ports));
-        } else if (!strncmp(name, "nw_", 3) && strchr(value, ':')) {
-            name = is_source ? "ipv6_src" : "ipv6_dst";
-            error = fields_parse(reader->file, reader->in, name, value, &match);
         } else {
-            error = fields_parse(reader->file, reader->in, name, value, &match);
+            if (!strncmp(name, "nw_", 3) && strchr(value, ':')) {
+                name = is_source ? "ipv6_src" : "ipv6_dst";
+            }
+            error = fields_parse(reader->file, reader->in, name, value,
+                                 &match);
         }
-        implied = (!strncmp(name, "ipv6", 4) ? ETH_TYPE_IPV6
-                   : !implied && (name[0] == 'n' || name[0] == 't') ? ETH_TYPE_IP
-                   : implied);
+
+        if (!strncmp(name, "ipv6", 4)) {
+            implied = ETH_TYPE_IPV6;
+        } else if (!implied && (!strncmp(name, "nw_", 3)
+                                || !strncmp(name, "tp_", 3))) {
+            implied = ETH_TYPE_IP;
+        }
     }
     if (error) {
         return error;
@@ -336,7 +342,8 @@ parse_header(char *line, void *reader_)
         flow.ipv6_dst = scan_ipv6(&s, "destination address");
     } else {
         flow.nw_src = htonl(scan_column(&s, "source address", UINT32_MAX));
-        flow.nw_dst = htonl(scan_column(&s, "destination address", UINT32_MAX));
+        flow.nw_dst = htonl(scan_column(&s, "destination address",
+                                        UINT32_MAX));
     }
     flow.tp_src = htons(scan_column(&s, "source port", UINT16_MAX));
     flow.tp_dst = htons(scan_column(&s, "destination port", UINT16_MAX));

@@ -297,7 +297,8 @@ fields_normalize(struct input *in, struct match *match)
                          & ~flow_u64_value(&match->wc.masks, i));
 
         *flow_u64_lvalue(&lost.wc.masks, i) = bits;
-        *flow_u64_lvalue(&lost.flow, i) = flow_u64_value(&before.flow, i) & bits;
+        *flow_u64_lvalue(&lost.flow, i) = (flow_u64_value(&before.flow, i)
+                                           & bits);
     }
 
     char *fields = match_to_string(&lost, NULL, OFP_DEFAULT_PRIORITY);

@@ -111,7 +111,7 @@ parse_conjunctions(const char *actions, struct rule_attrs *attrs)
 
         if (!ovs_scan(p, "conjunction( %i , %d / %d )", &id, &clause,
                       &n_clauses)) {
-            return xstrdup("\"conjunction\" syntax is \"conjunction(id,i/n)\"");
+            return xstrdup("expected \"conjunction(id,i/n)\"");
         } else if (n_clauses < 2 || n_clauses > 64) {
             return xstrdup("a conjunction must have from 2 to 64 clauses");
         } else if (clause < 1 || clause > n_clauses) {
@@ -146,7 +146,8 @@ parse_openflow_line(struct rule_reader *reader, char *line)
         } else if (is_attribute(name)) {
             error = parse_attribute(name, value, &attrs, &table);
         } else {
-            error = fields_parse(reader->file, reader->in, name, value, &match);
+            error = fields_parse(reader->file, reader->in, name, value,
+                                 &match);
         }
     }
 

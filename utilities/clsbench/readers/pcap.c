@@ -138,7 +138,8 @@ parse_pcap(struct input *in, ofp_port_t in_port, struct trace *trace)
         if (stream) {
             fclose(stream);
         }
-        return xasprintf("%s: bad header for a capture (%s)", in->name, message);
+        return xasprintf("%s: bad header for a capture (%s)", in->name,
+                         message);
     }
 
     while (link < &links[ARRAY_SIZE(links)]
@@ -147,8 +148,8 @@ parse_pcap(struct input *in, ofp_port_t in_port, struct trace *trace)
     }
     cause = (link < &links[ARRAY_SIZE(links)]
              ? read_packets(in, pcap, link, in_port, trace)
-             : xasprintf("link type %d is not Ethernet, Linux cooked, loopback "
-                         "or raw IP", pcap_datalink(pcap)));
+             : xasprintf("link type %d is not Ethernet, Linux cooked, "
+                         "loopback or raw IP", pcap_datalink(pcap)));
     pcap_close(pcap);
 
     error = input_check(in);

@@ -99,7 +99,8 @@ rule_file_read(struct rule_file *file, struct input *in)
     } else if (!file->n_flows) {
         return xasprintf("%s: no %s", in->name,
                          !in->warnings.length ? "rules"
-                         : "ClassBench filter, OpenFlow flow or datapath flow");
+                         : "ClassBench filter, OpenFlow flow or datapath "
+                           "flow");
     }
 
     if (file->format == RULES_CLASSBENCH) {

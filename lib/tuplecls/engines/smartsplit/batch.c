@@ -98,9 +98,9 @@ find_leaves(struct steps steps, const struct smartsplit_forest *forest,
         n = n_inner;
         for (i = 0; i < n; i++) {
             size_t probe = moving[i];
+            const uint32_t *key = &keys[probe % TCLS_MAX_BATCH * key_lanes];
 
-            slots[probe] = step_down(steps, slots[probe],
-                                     &keys[probe % TCLS_MAX_BATCH * key_lanes]);
+            slots[probe] = step_down(steps, slots[probe], key);
             OVS_PREFETCH(slots[probe]);
         }
     }
@@ -166,7 +166,8 @@ try_candidates(struct steps steps, const struct smartsplit *ss,
             }
             rules[n_kept] = NULL;
         }
-        OVS_PREFETCH((void *) ((uintptr_t) entry->rule & -(uintptr_t) matters));
+        OVS_PREFETCH((void *) ((uintptr_t) entry->rule
+                               & -(uintptr_t) matters));
         attempts[n_kept] = a;
         n_kept += matters;
     }

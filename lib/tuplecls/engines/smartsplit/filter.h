@@ -45,10 +45,11 @@ smartsplit_filter_set(struct smartsplit_filter filters[], size_t i,
     unsigned int shift = i % SMARTSPLIT_FILTER_RULES * CHAR_BIT;
 
     for (size_t k = 0; rule && k < SMARTSPLIT_FILTER_BYTES; k++) {
-        filter->values[k] |= ((uint64_t) smartsplit_value_byte(rule, offsets[k])
-                              << shift);
-        filter->masks[k] |= ((uint64_t) smartsplit_mask_byte(rule, offsets[k])
-                             << shift);
+        uint64_t value = smartsplit_value_byte(rule, offsets[k]);
+        uint64_t mask = smartsplit_mask_byte(rule, offsets[k]);
+
+        filter->values[k] |= value << shift;
+        filter->masks[k] |= mask << shift;
     }
 }
 

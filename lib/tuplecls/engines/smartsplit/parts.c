@@ -3,7 +3,7 @@
 #include <config.h>
 #include "tuplecls/engines/smartsplit/parts.h"
 
-#include "tuplecls/engines/smartsplit/tree.h"
+#include "tuplecls/engines/smartsplit/node.h"
 #include "tuplecls/support/sort.h"
 
 #define MAX_CUT_BITS 16

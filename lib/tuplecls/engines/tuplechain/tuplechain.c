@@ -420,12 +420,12 @@ has_too_many_masks(const struct tuplechain *tc,
     return n_masks > MAX_UNRANKED_MASKS;
 }
 
-/* Appends the 'rules' that are to overflow at '*left', which may be in the
- * same array but no later. */
+/* Appends the 'rules' that are to overflow to the '*n_left' in 'left',
+ * which may be the same array but end no later. */
 static struct group *
 group_build(struct tuplechain *tc, struct tcls_mask *head,
             const struct tcls_rule *rules[], size_t n,
-            const struct tcls_rule ***left)
+            const struct tcls_rule *left[], size_t *n_left)
 {
     struct hashed_rule *hashed = xmalloc(n * sizeof *hashed);
     struct group *group = group_create(tc, head, n);
@@ -444,8 +444,9 @@ group_build(struct tuplechain *tc, struct tcls_mask *head,
             rules[end] = hashed[end].rule;
         }
         if (has_too_many_masks(tc, &rules[start], end - start)) {
-            memmove(*left, &rules[start], (end - start) * sizeof *rules);
-            *left += end - start;
+            memmove(left + *n_left, &rules[start],
+                    (end - start) * sizeof *rules);
+            *n_left += end - start;
         } else if (end - start > MAX_LOOSE) {
             group_add_chains(tc, group, tag, &rules[start], end - start);
         } else {
@@ -465,7 +466,8 @@ tuplechain_build(const struct tcls_context *context,
     struct tuplechain *tc = xzalloc(sizeof *tc);
     struct tcls_head heads[TCLS_MAX_HEADS];
     size_t n_heads = tcls_choose_heads(context, rules, n, heads);
-    const struct tcls_rule **next = rules, **left = rules;
+    const struct tcls_rule **next = rules;
+    size_t n_left = 0;
     group_link *link = &tc->groups;
 
     tcls_index_init(&tc->up, &tcls_tuplechain, context);
@@ -473,7 +475,8 @@ tuplechain_build(const struct tcls_context *context,
     for (size_t i = 0; i < n_heads; i++) {
         if (context->ranked || i < MAX_UNRANKED_GROUPS) {
             struct group *group = group_build(tc, heads[i].mask, next,
-                                              heads[i].n_rules, &left);
+                                              heads[i].n_rules, rules,
+                                              &n_left);
 
             if (group->entries.count) {
                 ovsrcu_set(link, group);
@@ -483,13 +486,13 @@ tuplechain_build(const struct tcls_context *context,
                 tc->n_groups--;
             }
         } else {
-            memmove(left, next, heads[i].n_rules * sizeof *next);
-            left += heads[i].n_rules;
+            memmove(&rules[n_left], next, heads[i].n_rules * sizeof *next);
+            n_left += heads[i].n_rules;
             free(heads[i].mask);
         }
         next += heads[i].n_rules;
     }
-    tcls_remainder_init_tree(&tc->overflow, &tc->up, rules, left - rules);
+    tcls_remainder_init_tree(&tc->overflow, &tc->up, rules, n_left);
     tc->max_groups = tc->n_groups * 3 / 2 + GROUP_DRIFT;
     tc->max_chains = ((tc->store.n_chains - tc->n_chained) * 3 / 2
                       + MAX(CHAIN_DRIFT, n / 16));

@@ -401,7 +401,8 @@ tuplemerge_search_batch(const struct tcls_index *index,
     const struct tuple *tuple;
 
     PVECTOR_FOR_EACH (tuple, &tuplemerge_cast(index)->tuples) {
-        uint32_t map = tcls_batch_below(batch, tcls_rank_get(&tuple->max_rank));
+        uint32_t map = tcls_batch_below(batch,
+                                        tcls_rank_get(&tuple->max_rank));
 
         if (map) {
             tuple_search_batch(tuple, batch, map);

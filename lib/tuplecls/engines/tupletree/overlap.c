@@ -217,7 +217,8 @@ tree_propose_common_bits(const struct tcls_rule *const rules[], size_t n,
     for (int i = 0; i < top - first; i++) {
         size_t size = n_lanes * sizeof **bits;
 
-        if (!n_proposals || memcmp(bits[i], bits[n_proposals - 1], size)) {
+        if (!n_proposals
+            || memcmp(bits[i], bits[n_proposals - 1], size) != 0) {
             memmove(bits[n_proposals++], bits[i], size);
         }
     }
