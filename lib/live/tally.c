@@ -16,6 +16,9 @@
 /* As far as live_sheet_slot() reaches. */
 #define MAX_ENTRIES (1 << 24)
 
+/* The key of an entry that has only its counts to give. */
+static const char retired;
+
 const struct live_flow_class *live_flow_class;
 
 static struct ovs_mutex collecting = OVS_MUTEX_INITIALIZER;
@@ -27,8 +30,11 @@ sheet_create(size_t n_entries, struct live_sheet *older)
 {
     size_t size = (sizeof(struct live_sheet)
                    + n_entries * sizeof(struct live_entry));
-    struct live_sheet *sheet = memset(tcls_alloc_pages(size), 0, size);
+    struct live_sheet *sheet
+        = tcls_alloc_pages(size + n_entries * sizeof *sheet->rules);
 
+    memset(sheet, 0, size);
+    sheet->rules = (void *) &sheet->entries[n_entries];
     sheet->older = older;
     sheet->mask = n_entries - 1;
     return sheet;
@@ -59,25 +65,30 @@ sheet_settle(struct live_sheet *sheet, bool keep_hit, bool keep_idle)
     for (; sheet; sheet = older) {
         for (size_t i = 0; sheet->n && i <= sheet->mask; i++) {
             const struct live_entry *old = &sheet->entries[i];
+            const struct cls_rule *rule;
             struct live_entry *entry;
 
-            if (!old->rule) {
+            if (!old->key) {
                 continue;
-            } else if (old->n_packets) {
+            }
+            rule = sheet->rules[i];
+            if (old->n_packets) {
                 live_flow_class->credit(
-                    old->rule, old->n_packets, old->n_bytes,
+                    rule, old->n_packets, old->n_bytes,
                     now - MAX((int32_t) ((uint32_t) now - old->used), 0));
             }
 
-            entry = live_sheet_find(new, old->rule);
-            if ((old->n_packets ? keep_hit : keep_idle) && !entry->rule
-                && !sheet_is_full(new)
-                && !live_flow_class->is_removed(old->rule)) {
-                entry->rule = old->rule;
+            entry = live_sheet_find(new, old->key);
+            if ((old->n_packets ? keep_hit : keep_idle) && !entry->key
+                && old->key != &retired && !sheet_is_full(new)
+                && !live_flow_class->is_removed(rule)) {
+                entry->key = old->key;
+                entry->generation = old->generation;
                 entry->outcome = old->outcome;
+                new->rules[entry - new->entries] = rule;
                 new->n++;
             } else {
-                live_flow_class->unref(old->rule);
+                live_flow_class->unref(rule);
             }
         }
         older = sheet->older;
@@ -111,15 +122,23 @@ live_tally_destroy(struct live_tally *tally)
     ovs_mutex_destroy(&tally->mutex);
 }
 
-/* Returns a new entry for 'rule', which the newest sheet of 'tally' lacks, or
- * NULL if 'rule' is gone.  The caller must hold the mutex, and may use entries
- * for as long as it does. */
+/* Returns the entry with 'key' for 'rule', which is new if need be, or NULL if
+ * 'rule' is gone.  The caller must hold the mutex, and may use entries for as
+ * long as it does. */
 struct live_entry *
-live_tally_add(struct live_tally *tally, const struct cls_rule *rule,
-               long long int now)
+live_tally_get(struct live_tally *tally, const void *key,
+               const struct cls_rule *rule, long long int now)
 {
     struct live_sheet *sheet = tally->sheet;
-    struct live_entry *entry;
+    struct live_entry *entry = live_sheet_find(sheet, key);
+
+    if (entry->key) {
+        if (sheet->rules[entry - sheet->entries] == rule
+            && !live_entry_is_stale(entry, entry->generation)) {
+            return entry;
+        }
+        entry->key = &retired;
+    }
 
     if (!live_flow_class->try_ref(rule)) {
         return NULL;
@@ -130,10 +149,24 @@ live_tally_add(struct live_tally *tally, const struct cls_rule *rule,
         sheet = tally->sheet = sheet_create(n_entries, sheet);
     }
     sheet->n++;
-    entry = live_sheet_find(sheet, rule);
-    entry->rule = rule;
+    entry = live_sheet_find(sheet, key);
+    entry->key = key;
     entry->outcome = live_flow_class->get_outcome(rule, now);
+    sheet->rules[entry - sheet->entries] = rule;
     return entry;
+}
+
+/* Returns the flow of 'entry'.  The caller must hold the mutex. */
+const struct cls_rule *
+live_tally_rule(const struct live_tally *tally, const struct live_entry *entry)
+{
+    const struct live_sheet *sheet = tally->sheet;
+
+    while (((uintptr_t) entry - (uintptr_t) sheet->entries) / sizeof *entry
+           > sheet->mask) {
+        sheet = sheet->older;
+    }
+    return sheet->rules[entry - sheet->entries];
 }
 
 /* Credits all threads' counts to the flows, and lets go of removed flows. */

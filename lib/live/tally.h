@@ -36,19 +36,37 @@ struct live_flow_class {
 /* Set once, before any table is live. */
 extern const struct live_flow_class *live_flow_class;
 
+/* An entry's key is the head of the flow's list in the classifier, which an
+ * index gives without touching the flow, or else the flow itself.  A head
+ * stands for the flow only in one generation of the table. */
 struct live_entry {
-    const struct cls_rule *rule;        /* NULL in a free entry. */
+    const void *key;                    /* NULL in a free entry. */
     uint64_t n_bytes;
-    uint64_t n_packets;
+    uint32_t n_packets;
+    uint32_t generation;                /* From live_stamp(), or 0. */
     uint32_t used;                      /* The low bits of the time. */
     uint32_t outcome;
 };
+
+static inline uint32_t
+live_stamp(uint64_t generation)
+{
+    return generation << 1 | 1;
+}
+
+/* Does 'entry' need live_tally_get()?  Its count must not overflow. */
+static inline bool
+live_entry_is_stale(const struct live_entry *entry, uint32_t stamp)
+{
+    return (entry->generation ^ stamp) | entry->n_packets >> 31;
+}
 
 /* A hash table that never grows.  When it is half full, a larger one goes in
  * front of it. */
 struct live_sheet {
     struct live_sheet *older;
     size_t mask, n;
+    const struct cls_rule **rules;      /* For each entry. */
     OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct live_entry entries[];
 };
 
@@ -63,24 +81,26 @@ struct live_tally {
 
 void live_tally_init(struct live_tally *);
 void live_tally_destroy(struct live_tally *);
-struct live_entry *live_tally_add(struct live_tally *, const struct cls_rule *,
-                                  long long int now);
+struct live_entry *live_tally_get(struct live_tally *, const void *key,
+                                  const struct cls_rule *, long long int now);
+const struct cls_rule *live_tally_rule(const struct live_tally *,
+                                       const struct live_entry *);
 void live_tallies_collect(void);
 
 static inline size_t
-live_sheet_slot(const struct live_sheet *sheet, const struct cls_rule *rule)
+live_sheet_slot(const struct live_sheet *sheet, const void *key)
 {
-    return ((uintptr_t) rule * UINT64_C(0x9e3779b97f4a7c15) >> 40
+    return ((uintptr_t) key * UINT64_C(0x9e3779b97f4a7c15) >> 40
             & sheet->mask);
 }
 
-/* Returns the entry for 'rule', or the free one that it would take. */
+/* Returns the entry for 'key', or the free one that it would take. */
 static inline struct live_entry *
-live_sheet_find(struct live_sheet *sheet, const struct cls_rule *rule)
+live_sheet_find(struct live_sheet *sheet, const void *key)
 {
-    size_t i = live_sheet_slot(sheet, rule);
+    size_t i = live_sheet_slot(sheet, key);
 
-    while (sheet->entries[i].rule != rule && sheet->entries[i].rule) {
+    while (sheet->entries[i].key != key && sheet->entries[i].key) {
         i = (i + 1) & sheet->mask;
     }
     return &sheet->entries[i];

@@ -3,6 +3,7 @@
 #include <config.h>
 #include "openflow/classifier-batch.h"
 
+#include "bitmap.h"
 #include "classifier.h"
 #include "classifier-private.h"
 #include "tuplecls/support/compat.h"
@@ -33,44 +34,72 @@ lookup_singly(const struct classifier *cls, ovs_version_t version,
     return classifier_lookup_rewritten(cls, version, &flow, rewrite);
 }
 
+/* Stores in 'heads' the best list, whatever the version, for each of the 'n'
+ * 'flows', at most TCLS_MAX_BATCH.  Returns false if there is no index to ask.
+ * Lock-free under RCU. */
+bool
+classifier_find_heads(const struct classifier *cls,
+                      const struct miniflow *const flows[], size_t n,
+                      const struct tcls_rewrite *rewrite, void *heads[])
+{
+    const struct tcls_table *table = classifier_index_get_table(cls);
+
+    return table && tcls_table_search_batch(table, flows, n, rewrite, heads);
+}
+
+/* For each of the 'flows' in 'map', which have nonnull 'heads', stores its
+ * rule in 'rules'.  Returns those for which that is the head's own, as it is
+ * unless the head is a clause or belongs to another version. */
+uint32_t
+classifier_resolve_heads(const struct classifier *cls, ovs_version_t version,
+                         const struct miniflow *const flows[],
+                         const struct tcls_rewrite *rewrite,
+                         void *const heads[], uint32_t map,
+                         const struct cls_rule *rules[])
+{
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, map) {
+        const struct cls_match *head = heads[i];
+
+        OVS_PREFETCH(&head->conj_set);
+        OVS_PREFETCH(&head->cls_rule);
+    }
+    ULLONG_FOR_EACH_1 (i, map) {
+        const struct cls_match *head = heads[i];
+
+        if (OVS_LIKELY(cls_match_visible_in_version(head, version)
+                       && !ovsrcu_get(struct cls_conjunction_set *,
+                                      &head->conj_set))) {
+            rules[i] = head->cls_rule;
+        } else {
+            rules[i] = lookup_singly(cls, version, flows[i], rewrite);
+            map &= ~(UINT32_C(1) << i);
+        }
+    }
+    return map;
+}
+
 /* Stores in 'rules' what classifier_lookup_rewritten() would return for each
- * of the 'n' 'flows', at most TCLS_MAX_BATCH.  Lock-free under RCU.
- *
- * The index finds the best list whatever the version.  That is the answer
- * unless its head is a clause or belongs to another version. */
+ * of the 'n' 'flows', at most TCLS_MAX_BATCH. */
 void
 classifier_lookup_batch(const struct classifier *cls, ovs_version_t version,
                         const struct miniflow *const flows[], size_t n,
                         const struct tcls_rewrite *rewrite,
                         const struct cls_rule *rules[])
 {
-    const struct tcls_table *table = classifier_index_get_table(cls);
     void *heads[TCLS_MAX_BATCH];
+    uint32_t hits = 0;
 
-    if (!table || !tcls_table_search_batch(table, flows, n, rewrite, heads)) {
+    if (!classifier_find_heads(cls, flows, n, rewrite, heads)) {
         for (size_t i = 0; i < n; i++) {
             rules[i] = lookup_singly(cls, version, flows[i], rewrite);
         }
         return;
     }
-
     for (size_t i = 0; i < n; i++) {
-        uintptr_t head = (uintptr_t) heads[i];
-
-        OVS_PREFETCH((void *) (head + offsetof(struct cls_match, conj_set)));
-        OVS_PREFETCH((void *) (head + offsetof(struct cls_match, cls_rule)));
+        hits |= (uint32_t) (heads[i] != NULL) << i;
+        rules[i] = NULL;
     }
-    for (size_t i = 0; i < n; i++) {
-        const struct cls_match *head = heads[i];
-
-        if (!head) {
-            rules[i] = NULL;
-        } else if (OVS_LIKELY(cls_match_visible_in_version(head, version)
-                              && !ovsrcu_get(struct cls_conjunction_set *,
-                                             &head->conj_set))) {
-            rules[i] = head->cls_rule;
-        } else {
-            rules[i] = lookup_singly(cls, version, flows[i], rewrite);
-        }
-    }
+    classifier_resolve_heads(cls, version, flows, rewrite, heads, hits, rules);
 }

@@ -14,6 +14,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/live/datapath/budget.h \
 	lib/live/datapath/input.c \
 	lib/live/datapath/input.h \
+	lib/live/datapath/search.c \
+	lib/live/datapath/search.h \
 	lib/live/datapath/walk.c \
 	lib/live/datapath/walk.h \
 	lib/live/path.c \

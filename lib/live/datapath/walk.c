@@ -3,11 +3,10 @@
 #include <config.h>
 #include "live/datapath/walk.h"
 
-#include "classifier.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "dp-packet.h"
 #include "live/action.h"
-#include "openflow/classifier-batch.h"
+#include "live/datapath/search.h"
 
 #define RECIRC_IDX (offsetof(struct flow, recirc_id) / sizeof(uint64_t))
 #define RECIRC_OFS (offsetof(struct flow, recirc_id) % sizeof(uint64_t))
@@ -323,72 +322,6 @@ find_flows(struct walk *w, struct live_result *result)
 
 /* Questions. */
 
-/* Searches for the packets in 'map', and stores their flows in a row in
- * 'rules'.  Returns false if 'search' is out of date. */
-static bool
-search_table(const struct live_batch *batch, const struct live_search *search,
-             uint32_t map, const struct cls_rule *rules[],
-             ovs_version_t *generation)
-{
-    const struct classifier *cls = ovsrcu_get(struct classifier *,
-                                              &search->table->cls);
-    const struct miniflow *flows[TCLS_MAX_BATCH];
-    const struct tcls_table *table;
-    ovs_version_t version;
-    size_t n = 0;
-    size_t i;
-
-    if (!cls) {
-        return false;
-    }
-    atomic_read_explicit(search->table->version, &version,
-                         memory_order_acquire);
-    *generation = live_table_generation(search->table, version);
-    table = classifier_index_get_table(cls);
-    if (!table || tcls_table_get_used(table, NULL) != search->used_serial) {
-        return false;
-    }
-
-    ULLONG_FOR_EACH_1 (i, map) {
-        flows[n++] = &batch->keys[i]->mf;
-    }
-    if (OVS_LIKELY(!search->swap_tuples)) {
-        classifier_lookup_batch(cls, version, flows, n, &search->rewrite,
-                                rules);
-        return true;
-    }
-    for (i = 0; i < n; i++) {
-        struct flow flow;
-
-        miniflow_expand(flows[i], &flow);
-        live_swap_tuples(&flow, flow.dl_type == htons(ETH_TYPE_IP));
-        rules[i] = classifier_lookup_rewritten(cls, version, &flow,
-                                               &search->rewrite);
-    }
-    return true;
-}
-
-/* Stores an entry in 'entries' for each of the 'rules' in 'map'.  Returns
- * those that can have none. */
-static uint32_t
-add_entries(struct walk *w, const struct cls_rule *const rules[], uint32_t map,
-            struct live_entry *entries[])
-{
-    struct live_tally *tally = &w->walker->tally;
-    uint32_t gone = 0;
-    size_t i;
-
-    live_flow_class->prefetch(rules, map);
-    ULLONG_FOR_EACH_1 (i, map) {
-        entries[i] = live_sheet_find(tally->sheet, rules[i]);
-        if (!entries[i]->rule) {
-            entries[i] = live_tally_add(tally, rules[i], w->batch->now);
-            gone |= (uint32_t) !entries[i] << i;
-        }
-    }
-    return gone;
-}
-
 /* Moves packet 'i' along by the outcome of 'entry', or of a miss. */
 static inline bool
 follow_entry(struct walk *w, size_t i, const struct live_node *question,
@@ -409,7 +342,8 @@ follow_entry(struct walk *w, size_t i, const struct live_node *question,
     }
 
     /* The outcome may have expired since the entry was made. */
-    entry->outcome = live_flow_class->get_outcome(entry->rule, w->batch->now);
+    entry->outcome = live_flow_class->get_outcome(
+        live_tally_rule(&w->walker->tally, entry), w->batch->now);
     return advance(w, i, question->id, entry->outcome, generation);
 }
 
@@ -420,37 +354,29 @@ answer_search(struct walk *w, const struct live_node *question, uint32_t map)
 {
     const struct live_search *search = live_node_search(question);
     enum live_mode mode = live_table_mode(search->table);
-    struct live_sheet *sheet = w->walker->tally.sheet;
-    const struct cls_rule *rules[TCLS_MAX_BATCH] = { NULL };
-    struct live_entry *entries[TCLS_MAX_BATCH];
-    uint32_t new = 0, gone = 0;
-    ovs_version_t generation;
-    size_t n = count_1bits(map);
+    const struct miniflow *flows[TCLS_MAX_BATCH];
+    struct live_finds finds;
+    size_t n = 0;
     size_t i;
 
-    if (mode == LIVE_NEVER
+    if (!map || mode == LIVE_NEVER
         || (mode == LIVE_AUTO && w->batch->only_always
-            && !w->n_steps[raw_ctz(map)])
-        || !search_table(w->batch, search, map, rules, &generation)) {
+            && !w->n_steps[raw_ctz(map)])) {
         return 0;
     }
-
-    for (i = 0; i < n; i++) {
-        OVS_PREFETCH_WRITE(&sheet->entries[live_sheet_slot(sheet, rules[i])]);
+    ULLONG_FOR_EACH_1 (i, map) {
+        flows[n++] = &w->batch->keys[i]->mf;
     }
-    for (i = 0; i < n; i++) {
-        entries[i] = rules[i] ? live_sheet_find(sheet, rules[i]) : NULL;
-        new |= (uint32_t) (entries[i] && !entries[i]->rule) << i;
-    }
-    if (OVS_UNLIKELY(new)) {
-        gone = add_entries(w, rules, new, entries);
+    if (!live_search_run(search, flows, n, &w->walker->tally, w->batch->now,
+                         &finds)) {
+        return 0;
     }
 
     n = 0;
     ULLONG_FOR_EACH_1 (i, map) {
-        if (OVS_UNLIKELY(gone >> n & 1
-                         || !follow_entry(w, i, question, entries[n],
-                                          generation))) {
+        if (OVS_UNLIKELY(finds.gone >> n & 1
+                         || !follow_entry(w, i, question, finds.entries[n],
+                                          finds.generation))) {
             map &= ~(UINT32_C(1) << i);
         }
         n++;
@@ -469,7 +395,8 @@ answer_cookie(struct walk *w, const struct live_node *question, uint32_t map)
                                           ? w->steps[step][i].entry : NULL);
 
         if (!entry || !advance(w, i, question->id,
-                               live_flow_class->get_cookie(entry->rule), 0)) {
+                               live_flow_class->get_cookie(live_tally_rule(
+                                   &w->walker->tally, entry)), 0)) {
             map &= ~(UINT32_C(1) << i);
         }
     }
