@@ -8,6 +8,7 @@
 #include "ofproto/ofproto-dpif-rid.h"
 #include "ofproto/ofproto-dpif-xlate.h"
 #include "ofproto/ofproto-dpif-xlate-cache.h"
+#include "openvswitch/meta-flow.h"
 #include "timeval.h"
 
 /* Flows that differ only in their cookies share an outcome, so a stand-in has
@@ -259,6 +260,20 @@ replace_by_question(struct xlate_in *xin, struct xlate_out *xout, uint32_t id)
     xout->avoid_caching = false;
 }
 
+/* Actions such as "learn" unwildcard a field and leave its prerequisites to
+ * the match of their flow, which a live table keeps out of the mask. */
+static void
+unwildcard_prerequisites(const struct flow *flow, struct flow_wildcards *wc)
+{
+    for (enum mf_field_id id = 0; id < MFF_N_IDS; id++) {
+        const struct mf_field *mf = mf_from_id(id);
+
+        if (mf->prereqs != MFP_NONE && !mf_is_all_wild(mf, wc)) {
+            mf_are_prereqs_ok(mf, flow, wc);
+        }
+    }
+}
+
 /* Call after the translation, which has 'failed' or not.  Puts the question in
  * place of its actions if it has one.  Returns false if there should be no
  * such megaflow. */
@@ -281,6 +296,9 @@ live_translation_finish(struct live_translation *lt, struct xlate_in *xin,
         return false;
     }
 
+    if (lt->n_steps && xin->wc) {
+        unwildcard_prerequisites(lt->arrived, xin->wc);
+    }
     is_ordinary = (needs_flow || xout->slow || xout->avoid_caching
                    || uses_helper(xin->odp_actions->data,
                                   xin->odp_actions->size, true));

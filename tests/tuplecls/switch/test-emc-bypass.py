@@ -30,7 +30,8 @@ def expect(switch: Switch, setting: str, bypassed: bool) -> None:
 def main() -> None:
     exit_on_signals()
     ovs, pcap = map(Path, sys.argv[1:])
-    with Switch(ovs, {"dpcls-engine": "auto"}) as switch:
+    with Switch(ovs, {"dpcls-engine": "auto",
+                      "live-tables": "never"}) as switch:
         # Megaflows that ignore the IP header would be matched before the EMC.
         switch.ofctl("add-flow", BRIDGE, "tcp,actions=drop")
         switch.add_pcap_port("in", 1, rx=pcap, repeat=True)

@@ -123,6 +123,20 @@ def learning_and_fin_timeout(ovs):
         assert flows.count("table=9, ") == 20, flows
 
 
+def actions_that_read_ports(ovs):
+    for action in ("learn(table=9,dl_type=0x800,nw_proto=17,udp_src)",
+                   "push:udp_dst[],pop:reg0[0..15]",
+                   "output:udp_dst[0..3]", "ct(zone=udp_dst[])"):
+        with DummySwitch(ovs, ALWAYS) as switch:
+            switch.load([f"udp,actions={action},3"])
+            switch.send([packet(n, port=4) for n in range(4)])
+            switch.revalidate()
+            megaflows = [line for line in switch.dump_megaflows()
+                         if "udp(" in line]
+            assert megaflows, action
+            assert all("proto=17" in line for line in megaflows), megaflows
+
+
 def table_misses(ovs):
     with DummySwitch(ovs, ALWAYS) as switch:
         switch.load(hosts(1, "3") + hosts(2, "4", "table=1,"))
