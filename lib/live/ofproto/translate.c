@@ -265,7 +265,7 @@ replace_by_question(struct xlate_in *xin, struct xlate_out *xout, uint32_t id)
 static void
 unwildcard_prerequisites(const struct flow *flow, struct flow_wildcards *wc)
 {
-    for (enum mf_field_id id = 0; id < MFF_N_IDS; id++) {
+    for (int id = 0; id < MFF_N_IDS; id++) {
         const struct mf_field *mf = mf_from_id(id);
 
         if (mf->prereqs != MFP_NONE && !mf_is_all_wild(mf, wc)) {
