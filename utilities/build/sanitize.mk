@@ -16,6 +16,8 @@ sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 sanitized_library = \
 	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c \
 	         lib/live/%.c,$(lib_libopenvswitch_la_SOURCES))
+sanitized_switch = \
+	$(filter lib/bridge/%.c lib/live/%.c,$(ofproto_libofproto_la_SOURCES))
 sanitized_tests = \
 	$(filter tests/tuplecls/%.c,$(tests_ovstest_SOURCES)) tests/ovstest.c
 fuzzer_sources = $(addprefix tests/tuplecls/, \
@@ -50,7 +52,16 @@ $(out)/%.o: %.c
 $(out)/ovstest: $(call objects,$(sanitized_tests)) lib/libopenvswitch.la
 	$(AM_V_CCLD)$(link)
 
+# With the links beside it, $(out) passes for a built tree.
+$(out)/vswitchd/ovs-vswitchd: $(call objects,$(sanitized_switch)) \
+		$(vswitchd_ovs_vswitchd_OBJECTS) $(vswitchd_ovs_vswitchd_LDADD)
+	@mkdir -p $(@D)
+	@ln -sf $(abspath ovsdb utilities) $(out)
+	@ln -sf $(abspath vswitchd/vswitch.ovsschema) $(@D)
+	$(AM_V_CCLD)$(link) $(DPDK_vswitchd_LDFLAGS)
+
 $(out)/fuzz-engines: $(call objects,$(fuzzer_sources)) lib/libopenvswitch.la
 	$(AM_V_CCLD)$(link) -fsanitize=fuzzer
 
--include $(patsubst %.o,%.d,$(call objects,$(sanitized_tests)))
+-include $(patsubst %.o,%.d,$(call objects,$(sanitized_tests) \
+                                           $(sanitized_switch)))

@@ -27,11 +27,20 @@ oracle_runs = \
 check-concurrency: all
 	@$(call for_each_seed,$(call concurrency_runs,$(ovs_tree)/tests/ovstest))
 
+# These change flows, engines and bridges under live traffic.
+live_cases = "changes_under_traffic bundles" "changes_under_traffic steps auto" \
+	bridges_and_engines_come_and_go modified_flows regulars_get_cached
+
 asan_ovstest = $(ovs_tree)/sanitized/asan/ovstest
 check-asan: all
 	+$(call sanitized,asan,ovstest)
 	@$(call for_each_seed,$(call concurrency_runs,$(asan_ovstest)) \
 	                      $(call oracle_runs,$(asan_ovstest)))
+	+$(call sanitized,asan,vswitchd/ovs-vswitchd)
+	for case in $(live_cases); do \
+	    $(with_package) $(srcdir)/tests/tuplecls/switch/test-live.py \
+	        $(ovs_tree)/sanitized/asan $$case || exit 1; \
+	done
 
 check-tsan: export TSAN_OPTIONS = halt_on_error=1 \
 	suppressions=$(abs_srcdir)/tests/tuplecls/stress/tsan.supp

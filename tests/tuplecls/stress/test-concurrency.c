@@ -14,6 +14,7 @@
 
 #include "classifier.h"
 #include "datapath/dpif-netdev-compat.h"
+#include "openflow/classifier-batch.h"
 #include "ovs-thread.h"
 #include "random.h"
 #include "tests/ovstest.h"
@@ -284,6 +285,31 @@ read_classifier(struct arena *arena)
     }
 }
 
+/* Searches as a live table does. */
+static void
+read_classifier_batch(struct arena *arena)
+{
+    size_t n = 1 + random_range(TCLS_MAX_BATCH);
+    const struct miniflow *packets[TCLS_MAX_BATCH];
+    const struct cls_rule *rules[TCLS_MAX_BATCH];
+    struct query queries[TCLS_MAX_BATCH];
+    ovs_version_t version;
+
+    for (size_t i = 0; i < n; i++) {
+        query_start(&queries[i], arena);
+        packets[i] = miniflow_create(&queries[i].slot->packet);
+    }
+    atomic_read_relaxed(&arena->version, &version);
+    atomic_thread_fence(memory_order_acquire);
+    classifier_lookup_batch(&arena->cls, version, packets, n, NULL, rules);
+    for (size_t i = 0; i < n; i++) {
+        query_check(&queries[i],
+                    (rules[i] ? CONTAINER_OF(rules[i], struct entry, flow)
+                     : NULL), true);
+        free(CONST_CAST(struct miniflow *, packets[i]));
+    }
+}
+
 /* Stops a reader wherever it is, for as long as some updates take.  That is
  * what opens the narrow windows, even on one core. */
 static void
@@ -300,10 +326,12 @@ reader_main(void *arena_)
 
     do {
         for (int i = 0; i < 16; i++) {
-            if (arena->openflow) {
+            if (!arena->openflow) {
+                read_dpcls(arena);
+            } else if (i % 8) {
                 read_classifier(arena);
             } else {
-                read_dpcls(arena);
+                read_classifier_batch(arena);
             }
         }
         atomic_count_inc(&arena->n_batches);
