@@ -32,7 +32,9 @@ choose(struct tcls_choice *choice, const char *name, const char *key,
     }
     if (!name || namer(idx)) {
         free(choice->rejected);
-        *choice = (struct tcls_choice) { .is_set = name, .idx = idx };
+        choice->rejected = NULL;
+        choice->is_set = name;
+        choice->idx = idx;
     } else if (!nullable_string_is_equal(name, choice->rejected)) {
         struct ds names = DS_EMPTY_INITIALIZER;
 

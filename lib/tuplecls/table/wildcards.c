@@ -309,7 +309,7 @@ exclude_contents(struct walk *w, const struct tcls_radix_node *node)
     for (size_t i = 0; i < n; i++) {
         prefetch_node(children[i]);
     }
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < n && children[i]; i++) {
         if (tcls_rank_get(&children[i]->max_rank) > w->floor) {
             struct pattern p = node_pattern(children[i]);
 
