@@ -518,8 +518,10 @@ add_prerequisites(const struct walk *w, const uint32_t before[],
 
         field = chosen ? tcls_layout_word(w->layout, lane)->fields : NULL;
         for (; chosen; chosen &= ~field++->bits) {
-            if (chosen & field->bits) {
-                tcls_field_is_present(field, w->flow, wc);
+            if (chosen & field->bits
+                && !tcls_field_is_present(field, w->flow, wc)
+                && missing_protocol(w, field) != SIZE_MAX) {
+                WC_MASK_FIELD(wc, nw_proto);
             }
         }
     }

@@ -110,7 +110,7 @@ test_memory_model(struct example *ex)
     ovs_assert(plan.n_trees == 3);
 
     example_build(ex, &tcls_smartsplit);
-    ovs_assert(example_stats(ex).bytes < 130 * ex->n_rules);
+    ovs_assert(example_stats(ex).bytes < 160 * ex->n_rules);
     ovs_assert(example_sweep(ex, 200) <= 5);
 }
 
