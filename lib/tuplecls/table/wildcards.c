@@ -263,7 +263,7 @@ static inline void
 prefetch_node(const void *node)
 {
     OVS_PREFETCH(node);
-    OVS_PREFETCH((const char *) node + 96);
+    OVS_PREFETCH((const void *) ((uintptr_t) node + 96));
 }
 
 /* Stores the children of inner 'node' that the given bits leave in question,
