@@ -77,7 +77,8 @@ def judge(title, clsbench, run, stock_ovs, ovs):
     low, high = advice["gain_low"], advice["gain_high"]
     is_right = low <= gain <= high and high <= MAX_SPAN * low
     print(f"{title:<30} advised {low:6.2f} to {high:6.2f}, measured "
-          f"{gain:6.2f}{'' if is_right else '  WRONG'}", flush=True)
+          f"{gain:6.2f} times {stock / 1e6:.3f} Mpps"
+          f"{'' if is_right else '  WRONG'}", flush=True)
     if not is_right:
         print(advice["per_packet"], flush=True)
     return is_right

@@ -11,11 +11,8 @@
 #include "utilities/clsbench/run/progress.h"
 #include "utilities/clsbench/run/upcalls.h"
 
-/* For counters that come without the clock's rate. */
-#define TYPICAL_HZ 2.5e9
-
 /* A gain whose range ends below this is not worth a new daemon. */
-#define LITTLE_GAIN 1.5
+#define LITTLE_GAIN 2
 
 /* As many connections as the EMC holds well. */
 #define EMC_CONNECTIONS 4096
@@ -285,6 +282,7 @@ judge(struct advice *a)
     const struct costs *c = &a->costs;
 
     a->load.n_large_tables = count_large_tables(a);
+    a->load.n_megaflows = a->evidence->userspace.n_flows;
     a->costs = model_costs(&a->load);
     a->gain = model_gain(c);
     if (a->gain.high < LITTLE_GAIN) {
@@ -296,6 +294,8 @@ judge(struct advice *a)
         a->verdict = VERDICT_GAIN;
         a->reason = (c->upcalls > MAX(c->probes, c->caches)
                      ? "live tables take the place of upcalls"
+                     : c->scatter > c->probes + c->caches
+                     ? "thousands of megaflows cost fewer cache misses"
                      : c->probes > c->caches
                      ? "one search takes the place of the subtable probes"
                      : "an EMC that mostly misses is bypassed");

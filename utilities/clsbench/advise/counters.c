@@ -112,8 +112,11 @@ counters_take_line(struct counters *c, const char *line)
         } else if (counter == COUNT_BUSY_CYCLES) {
             n[COUNT_ALL_CYCLES] += value;
         } else if (c->seconds && number_before(line, " % of total") > 1) {
-            c->current.hz = (value / c->seconds * 100
-                             / number_before(line, " % of total"));
+            /* A switch that does not know its clock prints far over 100%. */
+            double share = number_before(line, " % of total") / 100;
+
+            c->current.hz = (share > 2 ? TYPICAL_HZ
+                             : value / c->seconds / share);
         }
         return true;
     }

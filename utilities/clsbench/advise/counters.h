@@ -7,6 +7,9 @@
 
 #include <stdbool.h>
 
+/* For counters that come without the clock's rate. */
+#define TYPICAL_HZ 2.5e9
+
 /* Summed over the threads. */
 enum counter {
     COUNT_PACKETS,

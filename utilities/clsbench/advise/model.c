@@ -25,6 +25,15 @@
 /* The EMC is bypassed if it misses more than this share. */
 #define MAX_EMC_MISSES 0.25
 
+/* With more megaflows, stock fetches one from memory for each packet and runs
+ * its actions on a batch of one.  We prefetch, and often need fewer, which
+ * saves about this share of the rest. */
+#define MANY_MEGAFLOWS 1000
+#define SCATTER_SHARE 0.5
+
+/* If upcalls take more than this share, most packets would go live. */
+#define NEW_TRAFFIC_SHARE 0.3
+
 /* If classification seems to take more than this share of the measured time,
  * its errors would swamp the rest, so a typical figure stands in for that. */
 #define MAX_TRUSTED_SHARE 0.6
@@ -40,8 +49,9 @@ classification(const struct costs *c)
     return c->caches + c->probes + c->upcalls;
 }
 
-/* Makes the costs add up to the measured 'ns'. */
-static void
+/* Makes the costs add up to the measured 'ns'.  Returns true if the rest is what
+ * that leaves, and false if it is a typical figure. */
+static bool
 fit(struct costs *c, double ns)
 {
     double modelled = classification(c);
@@ -50,7 +60,7 @@ fit(struct costs *c, double ns)
     if (modelled < MAX_TRUSTED_SHARE * ns
         && (ns - modelled < 3 * c->rest || modelled < c->rest)) {
         c->rest = ns - modelled;
-        return;
+        return true;
     }
     c->rest = MIN(c->rest, ns * (1 - MAX_TRUSTED_SHARE));
     scale = (ns - c->rest) / modelled;
@@ -59,6 +69,7 @@ fit(struct costs *c, double ns)
              / MAX(c->probes + c->upcalls, DBL_EPSILON));
     c->probes *= scale;
     c->upcalls *= scale;
+    return false;
 }
 
 struct costs
@@ -74,17 +85,23 @@ model_costs(const struct load *l)
         .upcalls = UPCALL_NS * l->upcalls,
     };
     double n_tables = MAX(l->n_large_tables / l->passes, 1);
+    bool rest_is_measured = l->ns && fit(&c, l->ns);
     double hit_ns, miss_ns;
-
-    if (l->ns) {
-        fit(&c, l->ns);
-    }
 
     hit_ns = (l->probes > FEW_PROBES * l->megaflow_hits ? INDEX_NS
               : c.probes / MAX(l->megaflow_hits, DBL_EPSILON));
     miss_ns = LIVE_NS + LIVE_TABLE_NS * n_tables;
-    c.with_tuplecls = (c.rest + MIN(hit_ns * l->megaflow_hits, c.probes)
-                       + MIN(miss_ns * l->upcalls, c.upcalls));
+    if (c.upcalls > NEW_TRAFFIC_SHARE * costs_total(&c)) {
+        c.with_tuplecls = c.rest + MIN(miss_ns * emc_misses,
+                                       c.probes + c.upcalls);
+    } else {
+        if (rest_is_measured && l->n_megaflows > MANY_MEGAFLOWS) {
+            c.scatter = SCATTER_SHARE * c.rest;
+        }
+        c.with_tuplecls = (c.rest - c.scatter
+                           + MIN(hit_ns * l->megaflow_hits, c.probes)
+                           + MIN(miss_ns * l->upcalls, c.upcalls));
+    }
     c.with_tuplecls += (emc_misses <= MAX_EMC_MISSES * lookups ? c.caches
                         : MIN(hit_ns * l->emc_hits + SMC_HIT_NS * l->smc_hits,
                               c.caches));

@@ -16,12 +16,14 @@ struct load {
     double probes;              /* Of subtables. */
 
     double ns;                  /* Measured, or 0. */
+    size_t n_megaflows;         /* Or 0 if unknown. */
     size_t n_large_tables;      /* That a packet may pass. */
 };
 
 /* In ns for each packet received. */
 struct costs {
     double rest;                /* Ports, parsing and actions. */
+    double scatter;             /* The part of 'rest' that would go. */
     double caches, probes, upcalls;
     double with_tuplecls;       /* All told. */
 };
