@@ -306,10 +306,10 @@ exclude_contents(struct walk *w, const struct tcls_radix_node *node)
         w->n_visits++;
         exclude(w, &p);
     }
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < MIN(n, TCLS_RADIX_FANOUT); i++) {
         prefetch_node(children[i]);
     }
-    for (size_t i = 0; i < n && children[i]; i++) {
+    for (size_t i = 0; i < MIN(n, TCLS_RADIX_FANOUT) && children[i]; i++) {
         if (tcls_rank_get(&children[i]->max_rank) > w->floor) {
             struct pattern p = node_pattern(children[i]);
 

@@ -49,8 +49,8 @@ classification(const struct costs *c)
     return c->caches + c->probes + c->upcalls;
 }
 
-/* Makes the costs add up to the measured 'ns'.  Returns true if the rest is what
- * that leaves, and false if it is a typical figure. */
+/* Makes the costs add up to the measured 'ns'.  Returns true if the rest is
+ * what that leaves, and false if it is a typical figure. */
 static bool
 fit(struct costs *c, double ns)
 {
