@@ -29,9 +29,13 @@ SETTLE_SECONDS = 1.5
 SETTLE_PACKETS = 2 * 1024 * 32
 SETTLE_TIMEOUT = 15
 
+# Megaflows must not expire during a slow first pass.
+KEEP_MEGAFLOWS = {"max-idle": "600000"}
+FILL_TIMEOUT = 60
+
 # Every engine gets the megaflows that stock makes.  Those of the OpenFlow
 # engines have more masks, which would slow the baseline.
-SETTINGS = {"classifier-engine": BASELINE, "max-idle": "600000"}
+SETTINGS = {"classifier-engine": BASELINE} | KEEP_MEGAFLOWS
 STOCK = {"classifier-engine": BASELINE, "dpcls-engine": BASELINE}
 
 # Microsecond pcap, nanosecond pcap and pcapng.
@@ -115,6 +119,11 @@ def generate(switch: Switch, name: str, *options: str) -> tuple[Path, Path]:
     return flows, pcap
 
 
+def fill_cache(switch: Switch, pcap: Path) -> None:
+    if not rates.start_cached(switch, pcap, FILL_TIMEOUT):
+        progress("Upcalls have not stopped; the rates include their cost")
+
+
 def start_traffic(switch: Switch, flows: Path | None,
                   pcap: Path | None) -> None:
     if not flows or not pcap:
@@ -124,10 +133,8 @@ def start_traffic(switch: Switch, flows: Path | None,
     progress("Loading the flows and adding the DPDK ports")
     load_flows(switch, flows)
     switch.add_null_port("out", 2)
-    switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
     progress("Filling the megaflow cache")
-    if not switch.warm_up():
-        progress("Upcalls have not stopped; the rates include their cost")
+    fill_cache(switch, pcap)
 
 
 def compare_engines(switch: Switch, seconds: float) -> None:
@@ -161,12 +168,14 @@ def compare_traffic(ovs: Path | None, files: Switch, seconds: float) -> None:
             switch.add_null_port("out", 2)
             if pcap == new:
                 return rates.new_rate(switch, pcap, NEW_PACKETS, seconds)
-            return rates.cached_rate(switch, pcap, seconds)
+            fill_cache(switch, pcap)
+            return switch.packet_rate(seconds)
 
     print(f"\n{'packets/s':<16}{'stock':>12}{'tuplecls':>12}{'speed-up':>10}",
           flush=True)
-    for name, pcap in (("cached traffic", cached), ("new traffic", new)):
-        stock, ours = measure(STOCK, pcap), measure({}, pcap)
+    for name, pcap, common in (("cached traffic", cached, KEEP_MEGAFLOWS),
+                               ("new traffic", new, {})):
+        stock, ours = measure(STOCK | common, pcap), measure(common, pcap)
         print(f"{name:<16}{stock:>12,.0f}{ours:>12,.0f}{ours / stock:>9.2f}x",
               flush=True)
 

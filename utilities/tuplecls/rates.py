@@ -26,17 +26,13 @@ def mix(source: Path, target: Path, new_share: float) -> None:
                         else rng.choice(regulars) for frame in frames])
 
 
-def start_cached(switch: Switch, pcap: Path) -> bool:
+def start_cached(switch: Switch, pcap: Path,
+                 timeout: float = WARM_UP_SECONDS) -> bool:
     """Repeats 'pcap'.  Returns False if upcalls have not stopped."""
     switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
-    is_warm = switch.warm_up(WARM_UP_SECONDS)
+    is_warm = switch.warm_up(timeout)
     time.sleep(SETTLE_SECONDS)
     return is_warm
-
-
-def cached_rate(switch: Switch, pcap: Path, seconds: float = 1) -> float:
-    start_cached(switch, pcap)
-    return switch.packet_rate(seconds)
 
 
 def time_pass(switch: Switch, n_packets: int, seconds: float = 2) -> float:
