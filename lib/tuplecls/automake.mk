@@ -30,6 +30,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/openflow/classifier-batch.h \
 	lib/openflow/classifier-index.c \
 	lib/openflow/classifier-index.h \
+	lib/openflow/classifier-tries.c \
+	lib/openflow/classifier-tries.h \
 	lib/tuplecls/containers/multimap.c \
 	lib/tuplecls/containers/multimap.h \
 	lib/tuplecls/containers/rangemap.c \
@@ -169,5 +171,6 @@ lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
 	 have BAD_CSUM bad_csum flow.h; \
 	 have CONJ_FLOWS conj_flows classifier.h; \
 	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
+	 have RCU_TRIE_FIELD rcu_field_ptr classifier.h; \
 	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp
 	@mv $@.tmp $@

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 from tuplecls.pcap_files import read_pcap
 from tuplecls.switch import BRIDGE, Switch, exit_on_signals
@@ -28,6 +29,10 @@ MAX_BYTES_PER_FLOW_GROWTH = 1.25
 
 # Stock scans a subtable whenever its best flow goes, which is quadratic.
 MAX_FLOWS_TO_DELETE = 100000
+
+# A step on a smaller table is over too soon for one run to tell much.
+MAX_FLOWS_TO_REPEAT = 100000
+N_ROUNDS = 5
 
 
 @dataclass
@@ -118,11 +123,21 @@ def print_row(label: str, stock: float, ours: float) -> None:
           f"{ours / stock:.2f}x", flush=True)
 
 
+def medians(results: list[Result]) -> Result:
+    steps = {step: {name: median(r.steps[step][name] for r in results)
+                    for name in figures}
+             for step, figures in results[0].steps.items()}
+    return Result(steps, median(r.bytes_per_flow for r in results),
+                  [verdict for r in results for verdict in r.verdicts])
+
+
 def compare(ovs: Path, stock_ovs: Path, n_flows: int) -> Result:
+    n_rounds = N_ROUNDS if n_flows <= MAX_FLOWS_TO_REPEAT else 1
     with tempfile.TemporaryDirectory() as name:
         generate(ovs, n_flows, Path(name))
-        stock, ours = (measure(build, n_flows, Path(name))
-                       for build in (stock_ovs, ovs))
+        runs = [measure(build, n_flows, Path(name))
+                for build in (stock_ovs, ovs) * n_rounds]
+    stock, ours = medians(runs[::2]), medians(runs[1::2])
 
     print(f"{n_flows:,} flows")
     for step in ours.steps:

@@ -43,6 +43,17 @@ tcls_classifier_lookup(const struct classifier *cls, ovs_version_t version,
     return classifier_lookup(cls, version, flow, wc TCLS_CONJ_FLOWS(NULL));
 }
 
+/* For the classifier's writer. */
+static inline const struct mf_field *
+tcls_trie_field(const struct cls_trie *trie)
+{
+#ifdef TCLS_HAVE_RCU_TRIE_FIELD
+    return ovsrcu_get_protected(struct mf_field *, &trie->field);
+#else
+    return trie->field;
+#endif
+}
+
 static inline void
 tcls_flow_compose(struct dp_packet *packet, const struct flow *flow)
 {
