@@ -57,10 +57,16 @@ save_check_pcap(const char *file_name)
     }
 }
 
+static bool
+names_stdout(const char *file_name)
+{
+    return file_name[0] == '-' && !file_name[1];
+}
+
 static FILE *
 open_output(const char *file_name)
 {
-    FILE *stream = strcmp(file_name, "-") ? fopen(file_name, "wb") : stdout;
+    FILE *stream = names_stdout(file_name) ? stdout : fopen(file_name, "wb");
 
     if (!stream) {
         ovs_fatal(errno, "%s: cannot create", file_name);
@@ -72,7 +78,7 @@ static void
 close_output(FILE *stream, const char *file_name)
 {
     if (fflush(stream) || ferror(stream)
-        || (stream != stdout && fclose(stream))) {
+        || (!names_stdout(file_name) && fclose(stream))) {
         ovs_fatal(errno, "%s: cannot write", file_name);
     }
 }

@@ -110,11 +110,10 @@ appctl(const char *command, const char *arg)
         _exit(127);
     }
 
-    if (waitpid(pid, &status, 0) < 0 || status) {
+    if (waitpid(pid, &status, 0) < 0 || status || fseek(output, 0, SEEK_SET)) {
         fclose(output);
         return NULL;
     }
-    rewind(output);
     return output;
 }
 
