@@ -87,6 +87,11 @@ class Suite:
                    for name in ("asan", "ubsan", "sanitizers"))
 
 
+def only_select(flags: list[str]) -> bool:
+    return not re.sub(r"-k \S+|(?<!\S)[\d-]+(?!\S)", "",
+                      " ".join(flags)).strip()
+
+
 def plan_runs(groups: dict[int, str], flags: list[str]) -> list[list[str]]:
     """Returns the flags for each run, given the 'groups' that 'flags' pick."""
     if any(re.match(r"-[jvx]|--(jobs|verbose|trace)", f) for f in flags):
@@ -97,7 +102,7 @@ def plan_runs(groups: dict[int, str], flags: list[str]) -> list[list[str]]:
     few_jobs = f"-j{max(1, cores // 4)}"
     spinning = [str(n) for n in groups if groups[n] in SPINNING_FILES]
     others = [str(n) for n in groups if groups[n] not in SPINNING_FILES]
-    if spinning and others and all(map(str.isdigit, flags)):
+    if spinning and others and only_select(flags):
         return [[few_jobs, *spinning], [many_jobs, *others]]
     return [[*flags, many_jobs if others else few_jobs]]
 

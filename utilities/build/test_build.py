@@ -265,8 +265,10 @@ class RunSuiteTest(InScratchDirectory):
 
     def test_runs_spinning_groups_apart(self) -> None:
         groups = {1: "learn.at", 2: "pmd.at", 3: "tunnel.at"}
-        runs = run_suite.plan_runs(groups, [])
-        self.assertEqual([run[1:] for run in runs], [["2"], ["1", "3"]])
+        for flags in ([], ["1-"], ["-k", "!tuplecls", "3"]):
+            runs = run_suite.plan_runs(groups, flags)
+            self.assertEqual([run[1:] for run in runs], [["2"], ["1", "3"]])
+        self.assertEqual(len(run_suite.plan_runs(groups, ["-d", "1-"])), 1)
         self.assertEqual(run_suite.plan_runs(groups, ["-j9"]), [["-j9"]])
 
     def test_counts(self) -> None:
