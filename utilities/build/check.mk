@@ -19,9 +19,6 @@ run_quick_tests = \
 	$(quick_tests:%=--file=%.at) --keyword=megaflow --keyword=tuplecls
 run_linters = $(run_python) $(helpers)/lint.py $(ovs_tree)
 
-# $(call groups_in,SUITE,GREP-OPTIONS) picks groups from its listing.
-groups_in = $$(bash $1 --list | grep $2 | cut -d: -f1)
-
 # What Open vSwitch's "make check" builds, SSL keys included, without its run.
 suite_inputs = tests/atconfig check TESTSUITEFLAGS=--version
 
@@ -38,8 +35,8 @@ check-classification: testsuite
 mask_groups = $(abs_srcdir)/tests/tuplecls/forced/mask-groups.txt
 check-masks: CLASSIFIER_ENGINE = tupletree
 check-masks: testsuite
-	@$(run_suite) $(ovs_tree)/tests/testsuite -- \
-	    $(call groups_in,$(ovs_tree)/tests/testsuite,-F -f '$(mask_groups)')
+	@$(run_suite) $(ovs_tree)/tests/testsuite -- $$($(ovs_tree)/tests/testsuite \
+	    --list | grep -F -f '$(mask_groups)' | cut -d: -f1)
 
 lint: all
 	@$(run_linters) $(FILES)
@@ -48,13 +45,11 @@ check-tuplecls: all
 	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
 	@$(run_suite) $(ovs_tree)/tests/tuplecls-testsuite -- $(TESTSUITEFLAGS)
 
-# These groups open no socket, so they need no namespace.
 unprivileged_tests = engines oracle stress structures
 check-unprivileged: all
 	@$(MAKE) -s -C $(ovs_tree) tests/atconfig tests/atlocal
-	cd $(ovs_tree)/tests && bash ./tuplecls-testsuite -j$$(nproc) \
-	    AUTOTEST_PATH=utilities:tests $(call groups_in,./tuplecls-testsuite, \
-	        -F $(foreach t,$(unprivileged_tests),-e ' $t.at:'))
+	@$(run_suite) $(ovs_tree)/tests/tuplecls-testsuite --no-sockets \
+	    $(unprivileged_tests:%=--file=%.at)
 
 check-all: testsuite
 	@$(run_suite) $(ovs_tree)/tests/testsuite -- $(TESTSUITEFLAGS)

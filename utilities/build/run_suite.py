@@ -26,7 +26,7 @@ VERDICTS = {"ok": "ok", "expected failure": "ok", "skipped": "skipped",
             "FAILED": "failed", "UNEXPECTED PASS": "failed"}
 
 
-def isolation() -> list[str]:
+def isolation(is_needed: bool) -> list[str]:
     """Returns the command prefix that enters a new network namespace."""
     loopback_up = ["sh", "-c", 'PATH=$PATH:/usr/sbin:/sbin; '
                    'ip link set lo up && exec "$@"', "sh"]
@@ -40,15 +40,17 @@ def isolation() -> list[str]:
                                text=True)
         if not probe.returncode:
             return prefix
-    if [name for _, name in socket.if_nameindex()] == ["lo"]:
+    if not is_needed or [name for _, name in socket.if_nameindex()] == ["lo"]:
         return []
     sys.exit("error: the tests need a network namespace, which takes root or "
              f"unprivileged user namespaces: {probe.stderr.strip()}")
 
 
 class Suite:
-    def __init__(self, script: Path, path: list[Path]) -> None:
+    def __init__(self, script: Path, path: list[Path],
+                 opens_sockets: bool) -> None:
         self.script = script.resolve()
+        self.opens_sockets = opens_sockets
         self.log = self.script.with_name(script.name + ".log")
         self.work_dir = self.script.with_name(script.name + ".dir")
         directories = [*(str(d.resolve()) for d in path), AUTOTEST_PATH]
@@ -68,7 +70,8 @@ class Suite:
     def run(self, flags: list[str]) -> dict[int, str]:
         """Maps each group that ran to "ok", "skipped" or "failed"."""
         self.log.unlink(missing_ok=True)
-        status = subprocess.run([*isolation(), *self.command, *flags],
+        prefix = isolation(is_needed=self.opens_sockets)
+        status = subprocess.run([*prefix, *self.command, *flags],
                                 env=os.environ | {"MAKEFLAGS": ""}).returncode
         if not self.log.exists():
             sys.exit(status)
@@ -121,13 +124,16 @@ def main() -> None:
                         help="and the groups with this keyword")
     parser.add_argument("--path", action="append", default=[], type=Path,
                         help="look for programs here first")
+    parser.add_argument("--no-sockets", action="store_true",
+                        help="the groups open none, so they may run without "
+                        "a namespace where there is none to be had")
     parser.add_argument("--tally", type=Path,
                         help="write the numbers passed and failed here")
     split = sys.argv.index("--") if "--" in sys.argv else len(sys.argv)
     args = parser.parse_args(sys.argv[1:split])
     flags = sys.argv[split + 1:]
 
-    suite = Suite(args.suite, args.path)
+    suite = Suite(args.suite, args.path, not args.no_sockets)
     groups = suite.groups(*flags)
     if args.file and groups == suite.groups():
         extra = {n for keyword in args.keyword

@@ -271,6 +271,13 @@ class RunSuiteTest(InScratchDirectory):
         self.assertEqual(len(run_suite.plan_runs(groups, ["-d", "1-"])), 1)
         self.assertEqual(run_suite.plan_runs(groups, ["-j9"]), [["-j9"]])
 
+    def test_only_groups_with_sockets_need_a_namespace(self) -> None:
+        refused = subprocess.CompletedProcess(["unshare"], 1, "", "denied")
+        with mock.patch("subprocess.run", return_value=refused), \
+                mock.patch("socket.if_nameindex", return_value=[(2, "eth0")]):
+            self.assertEqual(run_suite.isolation(is_needed=False), [])
+            self.assertRaises(SystemExit, run_suite.isolation, is_needed=True)
+
     def test_counts(self) -> None:
         write(self.top / "suite.at", SUITE)
         subprocess.run(["autom4te", "--language=autotest", "--output=suite",
