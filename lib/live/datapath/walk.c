@@ -201,7 +201,7 @@ hop_resolve(struct live_hop *hop, long long int now)
 
 /* Moves packet 'i' to the path on which 'question' has 'answer'.  Returns
  * false if there is none. */
-static inline bool
+static inline ALWAYS_INLINE bool
 advance(struct walk *w, size_t i, uint32_t question, uint64_t answer,
         ovs_version_t generation)
 {
@@ -323,7 +323,7 @@ find_flows(struct walk *w, struct live_result *result)
 /* Questions. */
 
 /* Moves packet 'i' along by the outcome of 'entry', or of a miss. */
-static inline bool
+static inline ALWAYS_INLINE bool
 follow_entry(struct walk *w, size_t i, const struct live_node *question,
              struct live_entry *entry, ovs_version_t generation)
 {

@@ -85,7 +85,7 @@ node_pattern(const struct tcls_radix_node *node)
     };
 }
 
-static inline uint32_t
+static inline ALWAYS_INLINE uint32_t
 lane_diff(const struct walk *w, const struct pattern *p, size_t lane)
 {
     return (w->key[lane] ^ p->value[lane]) & p->mask[lane];
@@ -93,7 +93,7 @@ lane_diff(const struct walk *w, const struct pattern *p, size_t lane)
 
 /* Returns true if 'p' differs from the key in any of 'bits'.  If 'differs' is
  * nonnull, stores there whether it does anywhere. */
-static inline bool
+static inline ALWAYS_INLINE bool
 excludes(const struct walk *w, const uint32_t bits[], const struct pattern *p,
          bool *differs)
 {
@@ -116,7 +116,7 @@ excludes(const struct walk *w, const uint32_t bits[], const struct pattern *p,
 }
 
 /* Returns the bits from the top down to the first in 'diff'. */
-static inline uint32_t
+static inline ALWAYS_INLINE uint32_t
 down_to_first(uint32_t diff)
 {
     return tcls_high_bits(clz32(diff) + 1);
@@ -259,7 +259,7 @@ note_excluded(struct walk *w, const struct pattern *p)
 
 static void exclude(struct walk *, const struct pattern *);
 
-static inline void
+static inline ALWAYS_INLINE void
 prefetch_node(const void *node)
 {
     OVS_PREFETCH(node);
@@ -268,7 +268,7 @@ prefetch_node(const void *node)
 
 /* Stores the children of inner 'node' that the given bits leave in question,
  * nearest to the key first, and returns their number. */
-static inline size_t
+static inline ALWAYS_INLINE size_t
 get_children(const struct walk *w, const struct tcls_radix_node *node,
              const struct tcls_radix_node *children[TCLS_RADIX_FANOUT])
 {
@@ -355,7 +355,7 @@ exclude_frontier(struct walk *w)
 
 /* Adds 'p' to the frontier if it needs excluding.  Returns true if instead it
  * matches the key. */
-static inline bool
+static inline ALWAYS_INLINE bool
 meet(struct walk *w, struct pattern p, tcls_rank rank)
 {
     bool differs;

@@ -52,14 +52,14 @@ decomposition_cast(const struct tcls_index *index)
 }
 
 /* The hash of a combination is that of the sum of these. */
-static inline uint64_t
+static inline ALWAYS_INLINE uint64_t
 id_term(size_t field, const struct decomposition_id *id)
 {
     return (uint64_t) hash_pointer(id, field) * (tcls_hash_seeds[field] | 1);
 }
 
 /* A hash spells out its shape, which is how a removal learns a rule's. */
-static inline uint32_t
+static inline ALWAYS_INLINE uint32_t
 combination_hash(unsigned int shape, uint64_t sum)
 {
     return (tcls_hash_finish(sum) >> (MAX_FIELDS + 1)

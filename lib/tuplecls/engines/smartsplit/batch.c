@@ -214,7 +214,7 @@ search_batch(struct steps steps, const struct smartsplit *ss,
 }
 
 #ifdef TCLS_X86_KERNELS
-static inline size_t TCLS_AVX2
+static size_t TCLS_AVX2
 avx2_split_place(const struct smartsplit_split *split, uint32_t lane)
 {
     __m256i value = _mm256_set1_epi32(lane & split->bits);
@@ -230,7 +230,7 @@ avx2_split_place(const struct smartsplit_split *split, uint32_t lane)
     return raw_ctz(within);
 }
 
-static inline uint32_t TCLS_AVX2
+static inline ALWAYS_INLINE uint32_t TCLS_AVX2
 avx2_filter_one(const struct smartsplit_filter *filter, __m256i bytes)
 {
     __m256i diff = ((bytes ^ _mm256_loadu_si256((void *) filter->values))
@@ -243,7 +243,7 @@ avx2_filter_one(const struct smartsplit_filter *filter, __m256i bytes)
 }
 
 /* Reads two filters even if there is one, which beats guessing. */
-static inline uint32_t TCLS_AVX2
+static uint32_t TCLS_AVX2
 avx2_filter(const struct smartsplit_filter filters[], size_t n,
             const uint8_t offsets[], const uint32_t key[])
 {

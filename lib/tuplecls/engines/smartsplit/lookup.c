@@ -3,13 +3,13 @@
 #include <config.h>
 #include "tuplecls/engines/smartsplit/lookup.h"
 
-static inline const struct smartsplit_slot *
+static inline ALWAYS_INLINE const struct smartsplit_slot *
 cut_child(const struct smartsplit_slot *cut, uint32_t lane)
 {
     return &cut->cut[lane >> cut->shift & ((1 << cut->n_bits) - 1)];
 }
 
-static inline uint32_t
+static inline ALWAYS_INLINE uint32_t
 filter_leaf(const struct smartsplit_slot *leaf, const uint32_t key[])
 {
     return smartsplit_filter_apply(leaf->filters, leaf->kind, leaf->offsets,
@@ -17,7 +17,7 @@ filter_leaf(const struct smartsplit_slot *leaf, const uint32_t key[])
 }
 
 /* Returns true if rules that the leaf left out may matter. */
-static inline bool
+static inline ALWAYS_INLINE bool
 search_leaf(const struct smartsplit *ss, const struct smartsplit_slot *leaf,
             struct tcls_search *search)
 {
@@ -51,7 +51,7 @@ search_leaf(const struct smartsplit *ss, const struct smartsplit_slot *leaf,
 }
 
 /* Returns the leaf for the key below 'slot', and starts to fetch it. */
-static inline const struct smartsplit_slot *
+static inline ALWAYS_INLINE const struct smartsplit_slot *
 find_leaf(const struct smartsplit_slot *slot, struct tcls_search *search)
 {
     while (slot->kind >= SMARTSPLIT_CUT) {

@@ -13,20 +13,20 @@ struct bisection {
     uint32_t hash;              /* For the tuple in their middle. */
 };
 
-static inline void
+static inline ALWAYS_INLINE void
 bisection_start(struct bisection *b, const struct tcls_chain *chain)
 {
     *b = (struct bisection) { .chain = chain, .high = chain->n_tuples };
 }
 
-static inline void
+static inline ALWAYS_INLINE void
 bisection_hash(struct bisection *b, const uint32_t key[])
 {
     b->hash = tuple_hash(&b->chain->tuples[(b->low + b->high - 1) / 2], key);
 }
 
 /* Probes one tuple.  Returns false if that was the last. */
-static inline bool
+static inline ALWAYS_INLINE bool
 bisection_step(struct bisection *b, const struct tcls_chain_store *store,
                const uint32_t key[])
 {
@@ -43,7 +43,7 @@ bisection_step(struct bisection *b, const struct tcls_chain_store *store,
     return b->low < b->high;
 }
 
-static inline void
+static inline ALWAYS_INLINE void
 bisect(struct bisection *b, const struct tcls_chain_store *store,
        const struct tcls_chain *chain, const uint32_t key[],
        unsigned int *n_probes)
@@ -56,7 +56,7 @@ bisect(struct bisection *b, const struct tcls_chain_store *store,
 }
 
 /* Returns true if a rule at 'entry' or down its markers may beat 'floor'. */
-static inline bool
+static inline ALWAYS_INLINE bool
 worth_walking(const struct tcls_chain *chain, const struct entry *entry,
               tcls_rank floor)
 {
@@ -94,7 +94,7 @@ tcls_chains_search(const struct tcls_chain_store *store,
 }
 
 /* Returns a rule at the last hit or down its markers, or NULL. */
-static inline const struct tcls_rule *
+static inline ALWAYS_INLINE const struct tcls_rule *
 bisection_rule(const struct bisection *b)
 {
     for (const struct entry *entry = b->hit;

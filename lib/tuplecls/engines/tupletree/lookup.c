@@ -114,7 +114,7 @@ pick_slots(struct descent *d, const struct tcls_batch *batch,
 
 /* Starts to fetch the subtree at 'address'.  An inner node gets a second line,
  * which holds all the children of a small one. */
-static inline void
+static inline ALWAYS_INLINE void
 prefetch_subtree(uintptr_t address)
 {
     uintptr_t start = address + offsetof(struct tree_node, rest);
