@@ -47,8 +47,16 @@ def from_host(n):
     return frames.udp_frame((f"fd00::{n:x}", 1), ("fd01::1", 2))
 
 
+def turn_off_ipv6_tries(switch):
+    """They are on by default since 3.5, and shorten stock's masks too."""
+    switch.vsctl("--", "--id=@t", "create", "Flow_Table",
+                 "prefixes=ip_dst,ip_src",
+                 "--", "set", "Bridge", "br0", "flow_tables:0=@t")
+
+
 def small_table_with_many_megaflows(ovs):
     with DummySwitch(ovs, CACHED) as switch:
+        turn_off_ipv6_tries(switch)
         switch.load(["priority=2,ipv6,ipv6_src=fd77::1,actions=drop",
                      "priority=1,actions=3"])
         switch.send([from_host(n) for n in range(1, 11)])
@@ -113,9 +121,11 @@ def going_back(ovs, key, value):
         return count_masks(switch)
 
     with DummySwitch(ovs, TSS) as switch:
+        turn_off_ipv6_tries(switch)
         switch.load(flows)
         stock = masks_after_traffic(switch)
     with DummySwitch(ovs, CACHED) as switch:
+        turn_off_ipv6_tries(switch)
         switch.load(flows)
         assert masks_after_traffic(switch) > stock
         # A revalidation can overlook a megaflow that none has seen before.
