@@ -265,8 +265,8 @@ class RunSuiteTest(InScratchDirectory):
 
     def test_runs_spinning_groups_apart(self) -> None:
         groups = {1: "learn.at", 2: "pmd.at", 3: "tunnel.at"}
-        for flags in ([], ["1-"], ["-k", "!tuplecls", "3"]):
-            runs = run_suite.plan_runs(groups, flags)
+        for flags in ("", "1-", "-k !tuplecls 3"):
+            runs = run_suite.plan_runs(groups, flags.split())
             self.assertEqual([run[1:] for run in runs], [["2"], ["1", "3"]])
         self.assertEqual(len(run_suite.plan_runs(groups, ["-d", "1-"])), 1)
         self.assertEqual(run_suite.plan_runs(groups, ["-j9"]), [["-j9"]])

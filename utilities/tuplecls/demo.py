@@ -173,8 +173,8 @@ def compare_traffic(ovs: Path | None, files: Switch, seconds: float) -> None:
 
     print(f"\n{'packets/s':<16}{'stock':>12}{'tuplecls':>12}{'speed-up':>10}",
           flush=True)
-    for name, pcap, common in (("cached traffic", cached, KEEP_MEGAFLOWS),
-                               ("new traffic", new, {})):
+    for name, pcap in (("cached traffic", cached), ("new traffic", new)):
+        common = KEEP_MEGAFLOWS if pcap == cached else {}
         stock, ours = measure(STOCK | common, pcap), measure(common, pcap)
         print(f"{name:<16}{stock:>12,.0f}{ours:>12,.0f}{ours / stock:>9.2f}x",
               flush=True)
