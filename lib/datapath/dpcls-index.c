@@ -77,7 +77,7 @@ static void
 list_subtable(struct dpcls *cls, struct dpcls_subtable *subtable)
 {
     pvector_insert(&cls->subtables, subtable, 0);
-    subtable->listed = true;
+    subtable->index_node.listed = true;
 }
 
 static void
@@ -87,7 +87,7 @@ list_all_subtables(struct dpcls *cls)
 
     if (has_unlisted(cls)) {
         CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
-            if (!subtable->listed) {
+            if (!subtable->index_node.listed) {
                 list_subtable(cls, subtable);
             }
         }
@@ -101,11 +101,22 @@ list_all_subtables(struct dpcls *cls)
 void
 dpcls_index_add_subtable(struct dpcls *cls, struct dpcls_subtable *subtable)
 {
+    rculist_push_back(&cls->index.all_subtables, &subtable->index_node.node);
     if (answering_table(cls)) {
-        subtable->listed = false;
+        subtable->index_node.listed = false;
         atomic_store(&cls->index.has_unlisted, true);
     } else {
         list_subtable(cls, subtable);
+    }
+}
+
+/* Undoes dpcls_index_add_subtable().  The caller must publish the vector. */
+void
+dpcls_index_remove_subtable(struct dpcls *cls, struct dpcls_subtable *subtable)
+{
+    rculist_remove(&subtable->index_node.node);
+    if (subtable->index_node.listed) {
+        pvector_remove(&cls->subtables, subtable);
     }
 }
 
@@ -245,6 +256,7 @@ dpcls_index_init(struct dpcls *cls)
 
     ovsrcu_init(&index->table, NULL);
     atomic_init(&index->has_unlisted, false);
+    rculist_init(&index->all_subtables);
     reset_counters(cls);
     index->choice = dpcls_index_get_default();
     index->n_rules = index->n_indexed = 0;
@@ -399,7 +411,7 @@ lookup_in_all_subtables(const struct dpcls *cls,
 
     memset(rules, 0, cnt * sizeof *rules);
     *misses = tcls_batch_map(cnt);
-    CMAP_FOR_EACH (subtable, cmap_node, &cls->subtables_map) {
+    RCULIST_FOR_EACH (subtable, index_node.node, &cls->index.all_subtables) {
         if (!*misses) {
             break;
         }

@@ -13,12 +13,19 @@
 
 #include "cmap.h"
 #include "ovs-rcu.h"
+#include "rculist.h"
 
 struct dpcls;
 struct dpcls_rule;
 struct dpcls_subtable;
 struct tcls_engine;
 struct tcls_table_stats;
+
+/* Part of struct dpcls_subtable. */
+struct dpcls_index_node {
+    struct rculist node;        /* In 'all_subtables'. */
+    bool listed;                /* In the dpcls's vector? */
+};
 
 /* Part of struct dpcls. */
 struct dpcls_index {
@@ -28,6 +35,10 @@ struct dpcls_index {
      * While the table answers, new subtables are left out of that vector, and
      * then the table has to answer until they have been put in. */
     atomic_bool has_unlisted;
+
+    /* For readers that give up on the table.  Going through the dpcls's cmap
+     * instead could skip a subtable that an insertion moves. */
+    struct rculist all_subtables;
 
     atomic_ullong n_lookups;
     atomic_ullong n_probes;
@@ -46,6 +57,7 @@ void dpcls_index_destroy(struct dpcls *);
 void dpcls_index_insert(struct dpcls *, struct dpcls_rule *);
 void dpcls_index_remove(struct dpcls *, struct dpcls_rule *);
 void dpcls_index_add_subtable(struct dpcls *, struct dpcls_subtable *);
+void dpcls_index_remove_subtable(struct dpcls *, struct dpcls_subtable *);
 bool dpcls_index_in_use(const struct dpcls *);
 
 /* Choosing and observing an engine. */

@@ -11,6 +11,7 @@
 #include "command-line.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "tests/ovstest.h"
+#include "tests/tuplecls/support/linear-engine.h"
 #include "tests/tuplecls/support/test-util.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/support/compat.h"
@@ -106,10 +107,107 @@ test_stalled_reader(struct ovs_cmdl_context *ctx OVS_UNUSED)
     dpcls_destroy(&cls);
 }
 
+/* An engine whose every lookup has to start over, as if a writer had moved a
+ * rule meanwhile. */
+static struct tcls_engine restless_engine;
+
+static struct tcls_index *
+restless_build(const struct tcls_context *context,
+               const struct tcls_rule *members[], size_t n)
+{
+    struct tcls_index *index = linear_engine.build(context, members, n);
+
+    index->engine = &restless_engine;
+    return index;
+}
+
+static void
+restless_lookup(const struct tcls_index *index,
+                struct tcls_batch *batch OVS_UNUSED)
+{
+    tcls_index_note_move(CONST_CAST(struct tcls_index *, index));
+}
+
+/* Megaflow 'i' has a mask of its own. */
+static struct dpcls busy_cls;
+static struct dpcls_rule *megaflows[1000];
+static size_t n_megaflows, probes_until_insert;
+
+static uint32_t interrupted_probe(struct dpcls_subtable *, uint32_t keys_map,
+                                  const struct netdev_flow_key *keys[],
+                                  struct dpcls_rule **found);
+
+static struct dpcls_subtable *
+subtable_of(size_t i)
+{
+    return CONTAINER_OF(megaflows[i]->mask, struct dpcls_subtable, mask);
+}
+
+static void
+add_megaflow(void)
+{
+    struct match match = MATCH_CATCHALL_INITIALIZER;
+
+    match_set_dl_type(&match, htons(ETH_TYPE_IP));
+    match_set_nw_dst_masked(&match, OVS_BE32_MAX, htonl(n_megaflows + 1));
+    megaflows[n_megaflows] = test_dpcls_add(&busy_cls, &match);
+    atomic_store(&subtable_of(n_megaflows)->lookup_func, interrupted_probe);
+    n_megaflows++;
+}
+
+static uint32_t
+interrupted_probe(struct dpcls_subtable *subtable,
+                  uint32_t keys_map OVS_UNUSED,
+                  const struct netdev_flow_key *keys[] OVS_UNUSED,
+                  struct dpcls_rule **found OVS_UNUSED)
+{
+    subtable->hit_cnt++;
+    if (!probes_until_insert--) {
+        add_megaflow();
+    }
+    return 0;
+}
+
+/* A lookup that gives up on the index must probe each subtable that stays,
+ * though a new one arrives when it is halfway. */
+static void
+test_interrupted_scan(struct ovs_cmdl_context *ctx OVS_UNUSED)
+{
+    const struct flow flow = { .dl_type = htons(ETH_TYPE_IP) };
+
+    restless_engine = linear_engine;
+    restless_engine.build = restless_build;
+    restless_engine.lookup = restless_lookup;
+    dpcls_index_set_default(&restless_engine);
+    dpcls_init(&busy_cls);
+
+    add_megaflow();
+    while (n_megaflows < ARRAY_SIZE(megaflows)) {
+        size_t n = n_megaflows;
+        struct dpcls_rule *found;
+
+        for (size_t i = 0; i < n; i++) {
+            subtable_of(i)->hit_cnt = 0;
+        }
+        probes_until_insert = n / 2;
+        test_dpcls_lookup(&busy_cls, &flow, 1, &found);
+        ovs_assert(n_megaflows == n + 1);
+        for (size_t i = 0; i < n; i++) {
+            ovs_assert(subtable_of(i)->hit_cnt);
+        }
+    }
+
+    while (n_megaflows) {
+        test_dpcls_remove(&busy_cls, megaflows[--n_megaflows]);
+    }
+    dpcls_destroy(&busy_cls);
+}
+
 static void
 test_adapters_main(int argc, char *argv[])
 {
     static const struct ovs_cmdl_command commands[] = {
+        { "interrupted-scan", NULL, 0, 0, test_interrupted_scan, OVS_RO },
         { "max-priority", NULL, 0, 0, test_max_priority, OVS_RO },
         { "stalled-reader", NULL, 0, 0, test_stalled_reader, OVS_RO },
         { NULL, NULL, 0, 0, NULL, OVS_RO },
