@@ -9,14 +9,14 @@ force_engines = \
 	     PATH='$(abs_srcdir)/tests/tuplecls/forced':"$$PATH")
 run_suite = $(force_engines) $(run_python) $(helpers)/run_suite.py
 
-# The stock test files that exercise classification.  The slow ones start many
-# thousands of processes, so "make check" takes just their groups on megaflows.
-quick_tests = classifier dpctl dpif-netdev learn pmd
-slow_tests = ofproto-dpif tunnel tunnel-push-pop tunnel-push-pop-ipv6
+# The stock test files that exercise the code that we patch.
+stock_tests = classifier dpctl dpif-netdev learn ofproto-dpif pmd tunnel \
+	tunnel-push-pop tunnel-push-pop-ipv6
 
-run_quick_tests = \
+run_tests = \
 	$(run_suite) $(ovs_tree)/tests/testsuite --tally=_build/tally \
-	$(quick_tests:%=--file=%.at) --keyword=megaflow --keyword=tuplecls
+	$(stock_tests:%=--file=%.at) --keyword=megaflow --keyword=tuplecls \
+	-- $(TESTSUITEFLAGS)
 run_linters = $(run_python) $(helpers)/lint.py $(ovs_tree)
 
 # What Open vSwitch's "make check" builds, SSL keys included, without its run.
@@ -25,11 +25,11 @@ suite_inputs = tests/atconfig check TESTSUITEFLAGS=--version
 # The linters run even if a test failed, and their last line counts both.
 check-local: check-masks
 	@rm -f _build/tally
-	@$(run_quick_tests) -- $(TESTSUITEFLAGS) || test -f _build/tally
+	@$(run_tests) || test -f _build/tally
 	@$(run_linters) --tally=_build/tally
 
 check-classification: testsuite
-	@$(run_quick_tests) $(slow_tests:%=--file=%.at) -- $(TESTSUITEFLAGS)
+	@$(run_tests)
 
 # The stock groups that expect stock's megaflow masks, with an engine's.
 mask_groups = $(abs_srcdir)/tests/tuplecls/forced/mask-groups.txt

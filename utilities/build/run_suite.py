@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 """Runs an Autotest suite in a network namespace that has only loopback.
 
-Some of Open vSwitch's tests depend on timing, so the groups that fail are run
-once more, one at a time, as Open vSwitch's RECHECK=yes does.
+Some of Open vSwitch's tests depend on timing, so its groups that fail are run
+once more, one at a time, as its RECHECK=yes does.  Ours get no second run.
 """
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ JOBS_PER_CORE = 3
 
 # These start PMD threads, which would starve the other jobs.
 SPINNING_FILES = {"alb.at", "dpdk.at", "dpif-netdev.at", "pmd.at"}
+
+OUR_KEYWORD = "tuplecls"
 
 VERDICTS = {"ok": "ok", "expected failure": "ok", "skipped": "skipped",
             "FAILED": "failed", "UNEXPECTED PASS": "failed"}
@@ -115,6 +117,18 @@ def with_result(results: dict[int, str], wanted: str) -> list[str]:
             if result == wanted]
 
 
+def retry_stock_groups(suite: Suite, failed: list[str]) -> dict[int, str]:
+    """Does not if one of ours failed too, whose logs that would delete."""
+    if not failed or suite.groups("-k", OUR_KEYWORD).keys() & map(int, failed):
+        return {}
+    print(f"Running again, one at a time: {' '.join(failed)}", flush=True)
+    suite.log.rename(suite.log.with_suffix(".first.log"))
+    results = suite.run(failed)
+    if recovered := [n for n in failed if results[int(n)] != "failed"]:
+        print(f"Passed only on the second run: {' '.join(recovered)}")
+    return results
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", type=Path)
@@ -147,15 +161,8 @@ def main() -> None:
     for run_flags in plan_runs(groups, flags):
         results |= suite.run(run_flags)
         sanitizer_complained |= suite.sanitizer_complained()
-    failed = with_result(results, "failed")
-    if (failed and os.environ.get("RECHECK") != "no"
-            and not sanitizer_complained):
-        print(f"Running again, one at a time: {' '.join(failed)}", flush=True)
-        suite.log.rename(suite.log.with_suffix(".first.log"))
-        results |= suite.run(failed)
-        recovered = [n for n in failed if results[int(n)] != "failed"]
-        if recovered:
-            print(f"Passed only on the second run: {' '.join(recovered)}")
+    if os.environ.get("RECHECK") != "no" and not sanitizer_complained:
+        results |= retry_stock_groups(suite, with_result(results, "failed"))
 
     if not results:
         sys.exit("error: no test group was selected")

@@ -51,12 +51,15 @@ m4_define([AT_PACKAGE_STRING], [test])
 m4_define([AT_PACKAGE_BUGREPORT], [test@example.org])
 AT_INIT
 m4_define([GROUP], [AT_SETUP([$1])
+AT_KEYWORDS([$3])
 AT_CHECK([$2])
 AT_CLEANUP])
 GROUP([sees only loopback], [test "$(ip -o link show up | wc -l)" = 1])
 GROUP([is skipped], [exit 77])
 GROUP([fails once], [test -e ../../ran || { touch ../../ran; false; }])
 GROUP([fails], [false])
+GROUP([ours fails once], [test -e ../../our || { touch ../../our; false; }],
+      [tuplecls])
 """
 
 
@@ -282,12 +285,14 @@ class RunSuiteTest(InScratchDirectory):
         write(self.top / "suite.at", SUITE)
         subprocess.run(["autom4te", "--language=autotest", "--output=suite",
                         "suite.at"], cwd=self.top, check=True)
-        status, output = self.run_suite()
+        status, output = self.run_suite("1-4")
         self.assertEqual(output.splitlines()[-3:],
                          ["Passed only on the second run: 3", "1 skipped",
                           "2 passed, 1 failed"])
         self.assertEqual(status, 1)
         self.assertEqual(self.run_suite("1-3")[0], 0)
+        self.assertEqual(self.run_suite("5")[0], 1)
+        self.assertEqual(self.run_suite("5")[0], 0)
         self.assertEqual(self.run_suite("-k", "absent")[0], 1)
 
 

@@ -57,6 +57,7 @@ save_check_pcap(const char *file_name)
     }
 }
 
+/* Without strcmp(), whose result the static analyzer forgets between calls. */
 static bool
 names_stdout(const char *file_name)
 {

@@ -34,7 +34,6 @@ NEW_PACKETS = 2000000
 NEW_SHARES = (0.001, 0.01, 0.1, 0.3, 1)
 
 RATE_SECONDS = 0.8
-QUIET_SECONDS = 0.4
 FILL_TIMEOUT = 300
 
 # Keeps the revalidators from evicting megaflows during a measurement.
@@ -107,16 +106,10 @@ def loaded_switch(ovs: Path, workload: Workload,
 
 def fill_cache(switch: Switch, workload: Workload) -> float:
     """Starts the traffic, and returns the seconds until the last upcall."""
-    start = time.monotonic()
-    switch.add_pcap_port("in", 1, rx=workload.pcap, repeat=True)
-    changed = switch.wait_for_packets(1)
-    while (now := switch.pmd_stats()).time < changed.time + QUIET_SECONDS:
-        if now.upcalls != changed.upcalls:
-            changed = now
-        if changed.time > start + FILL_TIMEOUT:
-            raise SwitchError(f"{workload.name}: upcalls did not stop")
-        time.sleep(0.05)
-    return changed.time - start
+    seconds = rates.start_cached(switch, workload.pcap, FILL_TIMEOUT)
+    if seconds is None:
+        raise SwitchError(f"{workload.name}: upcalls did not stop")
+    return seconds
 
 
 def steady_mpps(switch: Switch) -> float:

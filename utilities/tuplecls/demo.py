@@ -120,7 +120,7 @@ def generate(switch: Switch, name: str, *options: str) -> tuple[Path, Path]:
 
 
 def fill_cache(switch: Switch, pcap: Path) -> None:
-    if not rates.start_cached(switch, pcap, FILL_TIMEOUT):
+    if rates.start_cached(switch, pcap, FILL_TIMEOUT) is None:
         progress("Upcalls have not stopped; the rates include their cost")
 
 

@@ -27,12 +27,12 @@ def mix(source: Path, target: Path, new_share: float) -> None:
 
 
 def start_cached(switch: Switch, pcap: Path,
-                 timeout: float = WARM_UP_SECONDS) -> bool:
-    """Repeats 'pcap'.  Returns False if upcalls have not stopped."""
+                 timeout: float = WARM_UP_SECONDS) -> float | None:
+    """Repeats 'pcap' until it is cached.  Returns as Switch.warm_up() does."""
     switch.add_pcap_port("in", 1, rx=pcap, repeat=True)
-    is_warm = switch.warm_up(timeout)
+    seconds = switch.warm_up(timeout)
     time.sleep(SETTLE_SECONDS)
-    return is_warm
+    return seconds
 
 
 def time_pass(switch: Switch, n_packets: int, seconds: float = 2) -> float:

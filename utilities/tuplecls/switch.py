@@ -37,6 +37,9 @@ PROGRAM_DIRS = ("vswitchd", "ovsdb", "utilities", "sbin", "bin")
 # An empty mask would mean the default; this one names a core that is absent.
 NO_CORES = f"{1 << 8192:x}"
 
+# Without an upcall for so long, the cache counts as full.
+QUIET_SECONDS = 0.5
+
 
 class SwitchError(Exception):
     pass
@@ -334,18 +337,18 @@ class Switch:
             time.sleep(0.005)
         return stats
 
-    def warm_up(self, timeout: float = 60) -> bool:
-        """Waits until packets flow without upcalls; False if they never do."""
-        before = self.wait_for_packets(1, timeout)
-        deadline = before.time + timeout
-        while before.time < deadline:
-            time.sleep(0.5)
-            after = self.pmd_stats()
-            if (after.packets > before.packets
-                    and after.upcalls == before.upcalls):
-                return True
-            before = after
-        return False
+    def warm_up(self, timeout: float = 60) -> float | None:
+        """Waits until packets flow without upcalls.  Returns the seconds from
+        the first packet to the last upcall, or None if those never stop."""
+        first = changed = self.wait_for_packets(1, timeout)
+        while (now := self.pmd_stats()).time < first.time + timeout:
+            if now.upcalls != changed.upcalls:
+                changed = now
+            elif (now.time >= changed.time + QUIET_SECONDS
+                  and now.packets > changed.packets):
+                return changed.time - first.time
+            time.sleep(0.05)
+        return None
 
     def packet_rate(self, seconds: float) -> float:
         """Measures the packets received a second."""
