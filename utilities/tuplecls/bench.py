@@ -228,6 +228,8 @@ def compare_engines(clsbench: Clsbench, args: argparse.Namespace) -> None:
           for engine, r in dpcls["acl"].items())])
     print_by_engine("OpenFlow lookups with wildcards, ns:", openflow,
                     "lookup_ns")
+    print_by_engine("OpenFlow lookups in a batch, ns:", openflow,
+                    "batch_lookup_ns")
     print_table("Megaflows and their masks, by OpenFlow engine:", [
         ["workload", "tss", "masks", "auto", "masks"],
         *([kind, *(f"{run[engine][key]:,}" for engine in ("tss", "auto")
