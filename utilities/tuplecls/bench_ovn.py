@@ -94,7 +94,8 @@ class Contender:
         path = self.switch.directory / f"{self.n_devices}.pcap"
         write_pcap(path, frames)
         return ["type=dpdk", f'options:dpdk-devargs="net_pcap{self.n_devices},'
-                f'rx_pcap={path},infinite_rx={int(repeat)}"']
+                f"rx_pcap={self.switch.short_path(path.name)},"
+                f'infinite_rx={int(repeat)}"']
 
     def requests(self, pairs: list[tuple[Socket, Socket]]) -> list[bytes]:
         switch, remote, geneve = self.switch, self.remote, self.geneve_header()

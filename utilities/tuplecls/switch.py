@@ -108,6 +108,7 @@ class Switch:
 
     def __enter__(self) -> Switch:
         self.directory = Path(tempfile.mkdtemp(prefix="tuplecls-"))
+        self.directory_fd = os.open(self.directory, os.O_PATH)
         try:
             self._start()
         except BaseException:
@@ -122,8 +123,16 @@ class Switch:
         for daemon in reversed(self.daemons.values()):
             daemon.kill()
             daemon.wait()
+        os.close(self.directory_fd)
         shutil.rmtree(self.directory)
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    def short_path(self, name: str) -> str:
+        """Names a file in the directory, for this process and the daemons.
+
+        A socket's path must be short.  So must DPDK's device arguments, which
+        cannot quote a comma either."""
+        return f"/proc/self/fd/{self.directory_fd}/{name}"
 
     def _start(self) -> None:
         # The last two are where DPDK puts its files.
@@ -169,7 +178,8 @@ class Switch:
                  f"--log-file={self.directory}/{name}.log",
                  "-vconsole:off", "-vsyslog:off"],
                 env=self.env, stdin=subprocess.DEVNULL, stdout=stderr,
-                stderr=stderr, start_new_session=self.own_sessions)
+                stderr=stderr, pass_fds=[self.directory_fd],
+                start_new_session=self.own_sessions)
 
     def log(self, name: str = "ovs-vswitchd") -> str:
         paths = (self.directory / f"{name}.{end}" for end in ("log", "stderr"))
@@ -235,13 +245,7 @@ class Switch:
         pid = self.daemons["ovs-vswitchd"].pid
         reply = b""
         with socket.socket(socket.AF_UNIX) as link:
-            # A socket's path must be short, and a test's directory is not.
-            directory = os.open(self.directory, os.O_PATH)
-            try:
-                link.connect(f"/proc/self/fd/{directory}/"
-                             f"ovs-vswitchd.{pid}.ctl")
-            finally:
-                os.close(directory)
+            link.connect(self.short_path(f"ovs-vswitchd.{pid}.ctl"))
             link.sendall(json.dumps(request).encode())
             while data := link.recv(1 << 20):
                 reply += data
@@ -293,11 +297,10 @@ class Switch:
         devargs = f"net_pcap{number}"
         for key, path in (("rx_pcap", rx), ("tx_pcap", tx)):
             if path:
-                # Device arguments cannot quote a comma in a file name.
                 link = self.directory / f"{name}.{key}"
                 link.unlink(missing_ok=True)
                 link.symlink_to(path.resolve())
-                devargs += f",{key}={link}"
+                devargs += f",{key}={self.short_path(link.name)}"
         if repeat:
             devargs += ",infinite_rx=1"
         # The megaflow limit otherwise takes minutes to creep up to this.

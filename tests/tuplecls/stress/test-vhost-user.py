@@ -23,13 +23,13 @@ RING_SIZE = 1024
 N_PACKETS = 480
 
 
-def guest_command(testpmd: Path, directory: Path) -> list[str]:
-    return ["setpriv", "--pdeathsig=KILL", str(testpmd),
+def guest_command(testpmd: Path) -> list[str]:
+    """Runs in the switch's directory, to keep the device arguments short."""
+    return ["setpriv", "--pdeathsig=KILL", str(testpmd.resolve()),
             f"--lcores=(0,1)@{min(os.sched_getaffinity(0))}", "--no-huge",
             "--no-pci", "--no-shconf", "--no-telemetry", "-m", "256",
-            f"--vdev=net_pcap0,rx_pcap={directory}/in.pcap,"
-            f"tx_pcap={directory}/out.pcap",
-            f"--vdev=net_virtio_user0,path={directory}/guest.sock,server=1,"
+            "--vdev=net_pcap0,rx_pcap=in.pcap,tx_pcap=out.pcap",
+            "--vdev=net_virtio_user0,path=guest.sock,server=1,"
             f"queue_size={RING_SIZE}",
             "--", "--interactive", "--no-flush-rx", "--total-num-mbufs=8192",
             f"--rxd={RING_SIZE}", f"--txd={RING_SIZE}"]
@@ -51,7 +51,7 @@ def run_guest(switch: Switch, testpmd: Path) -> list[bytes]:
     (directory / "guest.sock").unlink(missing_ok=True)
     with open(directory / "guest.log", "wb") as log:
         guest = switch.daemons["guest"] = subprocess.Popen(
-            guest_command(testpmd, directory), env=switch.env,
+            guest_command(testpmd), cwd=directory, env=switch.env,
             stdin=subprocess.PIPE, stdout=log, stderr=log, bufsize=0)
     assert guest.stdin
 
