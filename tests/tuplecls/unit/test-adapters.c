@@ -151,7 +151,7 @@ add_megaflow(void)
     match_set_dl_type(&match, htons(ETH_TYPE_IP));
     match_set_nw_dst_masked(&match, OVS_BE32_MAX, htonl(n_megaflows + 1));
     megaflows[n_megaflows] = test_dpcls_add(&busy_cls, &match);
-    atomic_store(&subtable_of(n_megaflows)->lookup_func, interrupted_probe);
+    subtable_of(n_megaflows)->lookup_func = interrupted_probe;
     n_megaflows++;
 }
 
