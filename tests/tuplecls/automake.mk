@@ -40,7 +40,7 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/test-soak.py \
 	tests/tuplecls/stress/test-vhost-user.py \
 	tests/tuplecls/stress/tsan-rcu.c \
-	tests/tuplecls/stress/tsan-refcount.h \
+	tests/tuplecls/stress/tsan-fences.h \
 	tests/tuplecls/stress/tsan.supp \
 	tests/tuplecls/switch/dummy.py \
 	tests/tuplecls/switch/pipelines.py \

@@ -30,8 +30,8 @@ sanitized_library += $(addprefix lib/, \
 	pvector.c)
 sanitized_tests += tests/tuplecls/stress/tsan-rcu.c
 sanitized_ldflags = -Wl,--wrap=ovsrcu_postpone__
-$(out)/lib/tuplecls/%.o: CPPFLAGS += \
-	-include tests/tuplecls/stress/tsan-refcount.h
+$(foreach folder,tuplecls datapath openflow live,$(out)/lib/$(folder)/%.o): \
+	CPPFLAGS += -include tests/tuplecls/stress/tsan-fences.h
 endif
 
 # The fuzzer would spend most of its time on the oracle and on comparisons.
