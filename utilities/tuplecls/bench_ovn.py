@@ -111,6 +111,7 @@ class Contender:
         self.switch.vsctl("--if-exists", "del-port", "wire", "--",
                           "--if-exists", "del-port", VM.name)
         self.cluster.sync()
+        self.switch.appctl("dpctl/flush-conntrack")
         self.switch.appctl("upcall/set-flow-limit", "200000")
         self.switch.appctl("tnl/neigh/set", "br-phy",
                            self.remote.tunnel_address, self.remote.mac)
@@ -118,6 +119,11 @@ class Contender:
     def plug_wire(self, settings: list[str]) -> None:
         self.switch.vsctl("add-port", "br-phy", "wire", "--", "set",
                           "Interface", "wire", *settings)
+
+    def plug_silent_vm(self) -> None:
+        self.switch.plug(VM, "type=dpdk",
+                         'options:dpdk-devargs="net_null9,no-rx=1"')
+        self.cluster.sync(VM)
 
     def start_traffic(self, family: int, n: int) -> None:
         policy = Policy(1)
@@ -129,9 +135,16 @@ class Contender:
         # A port's batch is no longer than its file.
         copies = 1 + 1000 // n
         self.unplug()
+        self.plug_silent_vm()
         self.plug_wire(self.receiving(copies * self.requests(pairs)))
-        self.switch.plug(VM, *self.receiving(copies * answers))
-        self.cluster.sync(VM)
+
+        # An answer that came first would open its connection the other way
+        # round, and its requests would skip the ACLs.
+        self.switch.wait_for_packets(
+            self.switch.pmd_stats().packets + 2 * copies * n, 60)
+        self.switch.vsctl("set", "Interface", VM.name,
+                          *self.receiving(copies * answers))
+        self.switch.appctl("revalidator/purge")
         self.check_forwarding(len(answers) / n)
         self.signal(signal.SIGSTOP)
 
@@ -141,9 +154,7 @@ class Contender:
         wire = self.receiving(self.requests(
             connections(Policy(1), 4, NEW_CONNECTIONS)), repeat=False)
         self.unplug()
-        switch.plug(VM, "type=dpdk",
-                    'options:dpdk-devargs="net_null9,no-rx=1"')
-        self.cluster.sync(VM)
+        self.plug_silent_vm()
         with switch.pmds_stopped():
             self.plug_wire(wire)
         rate = rates.time_pass(switch, NEW_CONNECTIONS)
@@ -170,6 +181,10 @@ class Contender:
                 f"{requests_out} of {requests} requests passed, where "
                 f"{allowed_share:.0%} should, and {answers_out} of {answers} "
                 "answers")
+        opened = self.switch.appctl("dpctl/dump-conntrack")
+        if any(f"orig=(src={address}," in opened
+               for family in (4, 6) for address in VM.addresses(family)):
+            raise SwitchError("an answer opened a connection")
 
     def packet_rate(self) -> float:
         return self.switch.packet_rate(TURN_SECONDS)
