@@ -387,6 +387,17 @@ struct lookup {
     struct clause stub[16];
 };
 
+/* Thousands of clauses may match.  By itself, an ofpbuf would grow by four of
+ * them at a time, and copy them all each time. */
+static struct clause *
+append_clause(struct ofpbuf *clauses)
+{
+    if (ofpbuf_tailroom(clauses) < sizeof(struct clause)) {
+        ofpbuf_prealloc_tailroom(clauses, 3 * clauses->size);
+    }
+    return ofpbuf_put_uninit(clauses, sizeof(struct clause));
+}
+
 /* Like stock, considers only the best visible rule of each list. */
 static void
 visit_list(struct tcls_search *search, const struct tcls_rule *rule)
@@ -416,9 +427,7 @@ visit_list(struct tcls_search *search, const struct tcls_rule *rule)
         search->floor = rank;
         lookup->hard = match;
     } else if (rank > search->floor && lookup->allow_conjunctive_matches) {
-        struct clause clause = { rank, set };
-
-        ofpbuf_put(&lookup->clauses, &clause, sizeof clause);
+        *append_clause(&lookup->clauses) = (struct clause) { rank, set };
     }
 }
 
@@ -452,7 +461,7 @@ take_clauses(struct lookup *lookup, struct classifier_index_matches *matches)
         order[i] = ~clauses[i].rank << 32 | i;
     }
     if (n > 1) {
-        tcls_sort(order, n);
+        tcls_sort_by_high_half(order, n);
     }
     if (n > matches->allocated_soft) {
         matches->soft = xmalloc(n * sizeof *matches->soft);

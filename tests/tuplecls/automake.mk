@@ -69,6 +69,7 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/unit/test-adapters.c \
 	tests/tuplecls/unit/test-auto.c \
 	tests/tuplecls/unit/test-classifier-oracle.c \
+	tests/tuplecls/unit/test-clauses.c \
 	tests/tuplecls/unit/test-decomposition.c \
 	tests/tuplecls/unit/test-dpcls-oracle.c \
 	tests/tuplecls/unit/test-partitionsort.c \

@@ -92,3 +92,48 @@ tcls_sort_unique(uint64_t values[], size_t n)
     }
     return n_unique;
 }
+
+/* Copies 'from' to 'to' in the order of the byte at 'shift', and otherwise in
+ * the order that they have. */
+static void
+deal_by_byte(const uint64_t from[], uint64_t to[], size_t n, int shift)
+{
+    uint32_t next[256] = { 0 };
+
+    for (size_t i = 0; i < n; i++) {
+        next[from[i] >> shift & UINT8_MAX]++;
+    }
+    for (size_t bin = 0, start = 0; bin < ARRAY_SIZE(next); bin++) {
+        start += next[bin];
+        next[bin] = start - next[bin];
+    }
+    for (size_t i = 0; i < n; i++) {
+        to[next[from[i] >> shift & UINT8_MAX]++] = from[i];
+    }
+}
+
+/* Like tcls_sort(), for 'values' whose low 32 bits are in order already.
+ * Faster if the high ones differ in few bytes. */
+void
+tcls_sort_by_high_half(uint64_t values[], size_t n)
+{
+    uint64_t *scratch;
+    uint64_t differ = 0;
+
+    if (n <= MAX_INSERTION_SORT) {
+        insertion_sort(values, n);
+        return;
+    }
+
+    for (size_t i = 1; i < n; i++) {
+        differ |= values[i] ^ values[0];
+    }
+    scratch = xmalloc(n * sizeof *scratch);
+    for (int shift = 32; shift < 64; shift += 8) {
+        if (differ >> shift & UINT8_MAX) {
+            deal_by_byte(values, scratch, n, shift);
+            memcpy(values, scratch, n * sizeof *values);
+        }
+    }
+    free(scratch);
+}

@@ -11,5 +11,6 @@
 
 void tcls_sort(uint64_t values[], size_t n);
 size_t tcls_sort_unique(uint64_t values[], size_t n);
+void tcls_sort_by_high_half(uint64_t values[], size_t n);
 
 #endif /* tuplecls/support/sort.h */
