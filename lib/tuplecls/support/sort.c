@@ -23,25 +23,23 @@ insertion_sort(uint64_t values[], size_t n)
     }
 }
 
-/* Deals 'values' into bins by the highest bits in which they differ, and sorts
- * each bin.  Each level of recursion settles at least 5 bits. */
-static void
-radix_sort(uint64_t values[], uint64_t scratch[], size_t n)
+static uint64_t
+differing_bits(const uint64_t values[], size_t n)
 {
-    size_t n_bits = MIN(log_2_floor(n), 8);
-    size_t n_bins = (size_t) 1 << n_bits;
-    uint32_t ends[256];
     uint64_t differ = 0;
-    int shift;
 
     for (size_t i = 1; i < n; i++) {
         differ |= values[i] ^ values[0];
     }
-    if (!differ) {
-        return;
-    }
-    shift = MAX(log_2_floor(differ) + 1 - (int) n_bits, 0);
+    return differ;
+}
 
+/* Deals 'values' into 'n_bins', a power of 2, by their bits from 'shift' up.
+ * Keeps their order within a bin, and stores where each bin ends. */
+static void
+deal(uint64_t values[], uint64_t scratch[], size_t n, int shift,
+     uint32_t ends[], size_t n_bins)
+{
     memset(ends, 0, n_bins * sizeof *ends);
     for (size_t i = 0; i < n; i++) {
         ends[values[i] >> shift & (n_bins - 1)]++;
@@ -54,6 +52,24 @@ radix_sort(uint64_t values[], uint64_t scratch[], size_t n)
         scratch[ends[values[i] >> shift & (n_bins - 1)]++] = values[i];
     }
     memcpy(values, scratch, n * sizeof *values);
+}
+
+/* Deals 'values' into bins by the highest bits in which they differ, and sorts
+ * each bin.  Each level of recursion settles at least 5 bits. */
+static void
+radix_sort(uint64_t values[], uint64_t scratch[], size_t n)
+{
+    size_t n_bits = MIN(log_2_floor(n), 8);
+    size_t n_bins = (size_t) 1 << n_bits;
+    uint64_t differ = differing_bits(values, n);
+    uint32_t ends[256];
+    int shift;
+
+    if (!differ) {
+        return;
+    }
+    shift = MAX(log_2_floor(differ) + 1 - (int) n_bits, 0);
+    deal(values, scratch, n, shift, ends, n_bins);
 
     for (size_t bin = 0, start = 0; bin < n_bins; start = ends[bin++]) {
         if (ends[bin] - start > MAX_INSERTION_SORT) {
@@ -93,46 +109,25 @@ tcls_sort_unique(uint64_t values[], size_t n)
     return n_unique;
 }
 
-/* Copies 'from' to 'to' in the order of the byte at 'shift', and otherwise in
- * the order that they have. */
-static void
-deal_by_byte(const uint64_t from[], uint64_t to[], size_t n, int shift)
-{
-    uint32_t next[256] = { 0 };
-
-    for (size_t i = 0; i < n; i++) {
-        next[from[i] >> shift & UINT8_MAX]++;
-    }
-    for (size_t bin = 0, start = 0; bin < ARRAY_SIZE(next); bin++) {
-        start += next[bin];
-        next[bin] = start - next[bin];
-    }
-    for (size_t i = 0; i < n; i++) {
-        to[next[from[i] >> shift & UINT8_MAX]++] = from[i];
-    }
-}
-
 /* Like tcls_sort(), for 'values' whose low 32 bits are in order already.
  * Faster if the high ones differ in few bytes. */
 void
 tcls_sort_by_high_half(uint64_t values[], size_t n)
 {
+    uint32_t ends[256];
     uint64_t *scratch;
-    uint64_t differ = 0;
+    uint64_t differ;
 
     if (n <= MAX_INSERTION_SORT) {
         insertion_sort(values, n);
         return;
     }
 
-    for (size_t i = 1; i < n; i++) {
-        differ |= values[i] ^ values[0];
-    }
+    differ = differing_bits(values, n);
     scratch = xmalloc(n * sizeof *scratch);
     for (int shift = 32; shift < 64; shift += 8) {
         if (differ >> shift & UINT8_MAX) {
-            deal_by_byte(values, scratch, n, shift);
-            memcpy(values, scratch, n * sizeof *values);
+            deal(values, scratch, n, shift, ends, ARRAY_SIZE(ends));
         }
     }
     free(scratch);
