@@ -12,6 +12,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
 	tests/tuplecls/switch/live.at \
+	tests/tuplecls/switch/pipelines.at \
 	tests/tuplecls/switch/release.at \
 	tests/tuplecls/unit/engines.at \
 	tests/tuplecls/unit/oracle.at \

@@ -65,6 +65,12 @@ def arp(source: str, target: str, operation: int = 1) -> bytes:
             + bytes(6) + ip_address(target).packed)
 
 
+def geneve(key: int, option: int, frame: bytes) -> bytes:
+    """The option has class 0xffff, type 0x80 and four bytes."""
+    return struct.pack("!BBHIHBBI", 2, 0x40, 0x6558, key << 8, 0xffff, 0x80, 1,
+                       option) + frame
+
+
 def udp_frame(source: Socket, destination: Socket, payload: bytes = bytes(18),
               macs: tuple[str, str] = MACS, ttl: int = 64) -> bytes:
     return ethernet(macs, ip(source[0], destination[0], UDP,

@@ -5,11 +5,19 @@ import sys
 import time
 from pathlib import Path
 
+from tuplecls import frames
 from tuplecls.pcap_files import read_pcap
 from tuplecls.switch import BRIDGE, Switch, exit_on_signals
 
-# What a dummy port queues.
-CHUNK = 96
+# The packets in a full batch, and the three batches that a dummy port queues.
+BURST = 32
+CHUNK = 3 * BURST
+
+# The remote end of the tunnel, and the switch's own.
+UNDERLAY = ("192.0.2.2", "192.0.2.1")
+UNDERLAY_MACS = ("02:00:00:00:09:02", "02:00:00:00:09:01")
+TLV_MAP = "{class=0xffff,type=0x80,len=4}->tun_metadata0"
+TUNNEL = 8
 
 # Follows the packets through an input, to tell when they are done.
 SENTINEL = bytes(12) + b"\x88\xb5" + bytes(46)
@@ -23,11 +31,18 @@ def wait_until(condition, what, seconds=90):
         time.sleep(0.002)
 
 
+def tunneled(frame, key, option):
+    """Wraps 'frame' for the tunnel of DummySwitch.add_tunnel()."""
+    return frames.udp_frame((UNDERLAY[0], 999), (UNDERLAY[1], 6081),
+                            frames.geneve(key, option, frame), UNDERLAY_MACS)
+
+
 class DummySwitch(Switch):
     """Ports p1 and p2 are inputs, and p3 to p6 record what they send.  With
-    'pmds', each input has a PMD thread of its own."""
+    'pmds', each input has a PMD thread of its own.  What is sent in one call
+    reaches the datapath in batches of 'burst' packets."""
 
-    def __init__(self, ovs, settings=None, pmds=False):
+    def __init__(self, ovs, settings=None, pmds=False, burst=BURST):
         super().__init__(ovs, {
             "max-idle": "600000", "min-revalidate-pps": "0",
             "pmd-cpu-mask": "6", "pmd-rxq-assign": "roundrobin",
@@ -36,6 +51,7 @@ class DummySwitch(Switch):
         for name in ("DPCLS_ENGINE", "CLASSIFIER_ENGINE", "LIVE_TABLES"):
             self.env.pop(f"TUPLECLS_{name}", None)
         self.input_type = "dummy-pmd" if pmds else "dummy"
+        self.burst = burst
 
     def _start(self):
         super()._start()
@@ -55,7 +71,22 @@ class DummySwitch(Switch):
         settings = ([f"type={self.input_type}"] if n < 3 else [
             "type=dummy", f"options:tx_pcap={self.directory}/p{n}.pcap"])
         return ["--", "add-port", bridge, f"p{n}", "--", "set", "Interface",
-                f"p{n}", f"ofport_request={n}", *settings]
+                f"p{n}", f"ofport_request={n}",
+                f"options:rx_burst={self.burst}", *settings]
+
+    def add_tunnel(self):
+        """Geneve packets that come to port p12 enter at port TUNNEL."""
+        self.vsctl(*f"""
+            add-br phy -- set Bridge phy datapath_type=dummy fail_mode=secure
+                other_config:hwaddr="{UNDERLAY_MACS[1]}"
+            -- add-port br0 tunnel -- set Interface tunnel type=geneve
+                options:remote_ip=flow options:key=flow ofport_request={TUNNEL}
+            """.split(), *self.port_words("phy", 12))
+        self.call("netdev-dummy/ip4addr", "phy", f"{UNDERLAY[1]}/24")
+        if "192.0.2.0/24" not in self.call("ovs/route/show"):
+            self.call("ovs/route/add", f"{UNDERLAY[1]}/24", "phy")
+        self.ofctl("add-flow", "phy", "actions=LOCAL")
+        self.ofctl("add-tlv-map", BRIDGE, TLV_MAP)
 
     def of(self, *args):
         return self.ofctl("-O", "OpenFlow15", "--no-names", *args)
@@ -88,15 +119,15 @@ class DummySwitch(Switch):
         return int(re.search(rf": {port}\b.*?{direction} packets:(\d+)",
                              self.call("dpctl/show", "-s"), re.S)[1])
 
-    def send(self, frames, port="p1"):
-        self.send_to_each({port: frames})
+    def send(self, packets, port="p1"):
+        self.send_to_each({port: packets})
 
     def send_to_each(self, frames_by_port):
         """Returns once they have been taken from the ports."""
         goals = {port: self.port_count(port, "RX") for port in frames_by_port}
         for i in range(0, max(map(len, frames_by_port.values())), CHUNK):
-            for port, frames in frames_by_port.items():
-                if chunk := frames[i:i + CHUNK]:
+            for port, packets in frames_by_port.items():
+                if chunk := packets[i:i + CHUNK]:
                     goals[port] += len(chunk)
                     self.call("netdev-dummy/receive", port,
                               *map(bytes.hex, chunk))

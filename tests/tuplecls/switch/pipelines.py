@@ -9,18 +9,16 @@ import struct
 from dataclasses import dataclass
 from ipaddress import ip_address, ip_network
 
+from dummy import TUNNEL, tunneled
 from tuplecls import frames
 from tuplecls.frames import ACK, ICMP, ICMP6, SYN, TCP, UDP
 
 N_TABLES = 7
 CT_TABLES = (1, 3)
-PATCH, TUNNEL = 7, 8
+PATCH = 7
 MACS = [f"02:00:00:00:0{n % 3}:{n * 37 % 256:02x}" for n in range(1, 7)]
 PORTS = (22, 53, 80, 81, 443, 8080)
 VLANS = (0, 0, 0, 5, 6, 900)
-UNDERLAY = ("192.0.2.2", "192.0.2.1")
-UNDERLAY_MACS = ("02:00:00:00:09:02", "02:00:00:00:09:01")
-TLV_MAP = "{class=0xffff,type=0x80,len=4}->tun_metadata0"
 KINDS = ("tcp", "tcp", "udp", "udp", "icmp", "tcp6", "udp6", "icmp6", "nd",
          "arp")
 
@@ -66,11 +64,7 @@ class Connection:
                                 self.vlan)
         if not self.option:
             return f"p{1 + (self.number + is_reply) % 2}", frame
-        geneve = struct.pack("!BBHIHBBI", 2, 0x40, 0x6558,
-                             self.option % 3 << 8, 0xffff, 0x80, 1,
-                             self.option)
-        return "p12", frames.udp_frame((UNDERLAY[0], 999), (UNDERLAY[1], 6081),
-                                       geneve + frame, UNDERLAY_MACS)
+        return "p12", tunneled(frame, self.option % 3, self.option)
 
 
 class Generator:
@@ -257,18 +251,3 @@ GROUPS = (
     "group_id=3,type=select,selection_method=hash,fields(eth_src,ip_dst),"
     "bucket=output:5,bucket=output:6",
     "group_id=4,type=ff,bucket=watch_port:3,output:6")
-
-
-def add_tunnel(switch):
-    """Geneve packets that come to port p12 enter br0 at port TUNNEL."""
-    switch.vsctl(*f"""
-        add-br phy -- set Bridge phy datapath_type=dummy fail_mode=secure
-            other_config:hwaddr="{UNDERLAY_MACS[1]}"
-        -- add-port br0 tunnel -- set Interface tunnel type=geneve
-            options:remote_ip=flow options:key=flow ofport_request={TUNNEL}
-        """.split(), *switch.port_words("phy", 12))
-    switch.call("netdev-dummy/ip4addr", "phy", f"{UNDERLAY[1]}/24")
-    if "192.0.2.0/24" not in switch.call("ovs/route/show"):
-        switch.call("ovs/route/add", f"{UNDERLAY[1]}/24", "phy")
-    switch.ofctl("add-flow", "phy", "actions=LOCAL")
-    switch.ofctl("add-tlv-map", "br0", TLV_MAP)

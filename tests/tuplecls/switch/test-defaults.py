@@ -4,8 +4,7 @@ import random
 import re
 from ipaddress import ip_address, ip_network
 
-import pipelines
-from dummy import SENTINEL_FLOW, DummySwitch, run_case, wait_until
+from dummy import SENTINEL_FLOW, DummySwitch, run_case, tunneled, wait_until
 from tuplecls import frames
 
 TSS = {"classifier-engine": "tss", "dpcls-engine": "tss"}
@@ -137,19 +136,15 @@ def going_back(ovs, key, value):
 
 def tunnel_options_across_recirculation(ovs):
     """Stock's mask for table 0 has the option, which saves table 1."""
-    def tunneled(option):
-        return pipelines.Connection(
-            option, "udp", frames.MACS, ("10.0.0.1", "10.0.0.2"), (1, 2),
-            0, 64, 0, 0, 10, option).frame(False, 0)[1]
-
+    packet = frames.udp_frame(("10.0.0.1", 1), ("10.0.0.2", 2))
     with DummySwitch(ovs, {"classifier-engine": "tupletree"}) as switch:
-        pipelines.add_tunnel(switch)
+        switch.add_tunnel()
         switch.load(["priority=2,tun_metadata0=0/1,ipv6,actions=drop",
                      "priority=1,ip,actions=ct(table=1)",
                      "table=1,tun_metadata0=0/1,actions=3",
                      "table=1,tun_metadata0=1/1,actions=4"])
         for option in (3, 6):
-            switch.send([tunneled(option)], "p12")
+            switch.send([tunneled(packet, 0, option)], "p12")
         assert [len(switch.output(n)) for n in (3, 4)] == [1, 1]
 
 

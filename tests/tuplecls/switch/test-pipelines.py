@@ -9,7 +9,8 @@ import re
 from collections import Counter, defaultdict
 
 import pipelines
-from dummy import SENTINEL_FLOW, DummySwitch, run_case
+from dummy import (BURST, CHUNK, SENTINEL_FLOW, TLV_MAP, DummySwitch, run_case,
+                   wait_until)
 from pipelines import N_TABLES, PATCH
 
 BRIDGES = ("br0", "br1")
@@ -69,7 +70,7 @@ class Script:
 
 
 def wire_up(switch):
-    pipelines.add_tunnel(switch)
+    switch.add_tunnel()
     switch.vsctl(*f"""
         add-br br1 -- set Bridge br1 datapath_type=dummy fail_mode=secure
         -- add-port br0 patch0 -- set Interface patch0 type=patch
@@ -82,7 +83,7 @@ def wire_up(switch):
         -- --id=@from get Port p4 -- --id=@to get Port p11
         -- --id=@m create Mirror name=m select-dst-port=@from output-port=@to
         -- set Bridge br0 mirrors=@m""".split())
-    switch.ofctl("add-tlv-map", "br1", pipelines.TLV_MAP)
+    switch.ofctl("add-tlv-map", "br1", TLV_MAP)
     for group in pipelines.GROUPS:
         switch.of("add-group", "br0", group)
 
@@ -146,5 +147,20 @@ def compare(ovs, seed, pmds, *modes):
         print(f"{mode}: the same, with {n_live} live lookups; {dict(kinds)}")
 
 
+def full_batches(ovs):
+    """A batch that one megaflow sends to one port leaves in one piece."""
+    for pmds, burst in ((False, 1), (False, BURST), (True, BURST)):
+        with DummySwitch(ovs, {"dpcls-engine": "tss"}, pmds, burst) as switch:
+            switch.load(["actions=3"])
+            switch.send([bytes(60)])
+            wait_until(lambda: switch.output(3), "there is a megaflow")
+            switch.call("dpif-netdev/pmd-stats-clear")
+            switch.send([bytes(60)] * CHUNK)
+            wait_until(lambda: re.search(
+                rf"output batch: {burst}.00|\({burst}.00 pkts/batch",
+                switch.call("dpif-netdev/pmd-stats-show")),
+                f"batches have {burst} packets", 10)
+
+
 if __name__ == "__main__":
-    run_case({"compare": compare})
+    run_case({"compare": compare, "full_batches": full_batches})
