@@ -74,6 +74,7 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/unit/test-decomposition.c \
 	tests/tuplecls/unit/test-dpcls-oracle.c \
 	tests/tuplecls/unit/test-partitionsort.c \
+	tests/tuplecls/unit/test-rebuilder.c \
 	tests/tuplecls/unit/test-smartsplit.c \
 	tests/tuplecls/unit/test-splitlookup.c \
 	tests/tuplecls/unit/test-structures.c \

@@ -6,6 +6,7 @@
 #include "openvswitch/vlog.h"
 #include "tuplecls/key/dims.h"
 #include "tuplecls/registry.h"
+#include "tuplecls/support/rebuilder.h"
 #include "tuplecls/table/auto-cost.h"
 
 VLOG_DEFINE_THIS_MODULE(tuplecls_auto);
@@ -85,6 +86,15 @@ find_challenger(const struct tcls_context *context,
     return engine;
 }
 
+/* Frees 'index', which no reader has seen.  An engine may leave parts of it to
+ * RCU all the same, which must not then wait for the rest of the build. */
+static void
+discard(struct tcls_index *index)
+{
+    index->engine->destroy(index);
+    tcls_rebuilder_quiesce();
+}
+
 /* Returns an index of 'engine' if that is small enough and costs less than
  * 'bar', and then stores its cost in 'costs'.  Otherwise returns NULL and
  * stores the reason in '*why'. */
@@ -107,7 +117,7 @@ challenge(const struct tcls_engine *engine, const struct tcls_context *context,
         costs->index = cost;
         return index;
     }
-    engine->destroy(index);
+    discard(index);
     return NULL;
 }
 
@@ -141,7 +151,7 @@ improve_on(struct tcls_index *tree, const struct tcls_rule *rules[], size_t n,
     if (!index) {
         return tree;
     }
-    tree->engine->destroy(tree);
+    discard(tree);
     return index;
 }
 
