@@ -10,9 +10,16 @@ bench-scale: all stock
 	$(with_package) -m tuplecls.bench_scale $(ovs_tree) $(stock_tree) \
 	    $(SCALE_FLOWS)
 
+# CASES are seeds, or ranges of them.
+CASES = 1-200
+bench-random: all stock
+	@$(with_package) -m tuplecls.bench_random $(BENCH_FLAGS) $(ovs_tree) \
+	    $(stock_tree) $(CASES)
+
+# PARTS picks some of "lasting", "churn", "short" and "scan".
 bench-ovn: all stock _build/packages/ovn
-	$(with_package) -m tuplecls.bench_ovn $(ovs_tree) $(stock_tree) \
-	    _build/packages/ovn
+	@$(with_package) -m tuplecls.bench_ovn $(BENCH_FLAGS) $(ovs_tree) \
+	    $(stock_tree) _build/packages/ovn _build/cloud $(PARTS)
 
 # The corpus is kept.  It starts from the tests' samples and a capture.
 parser_corpus = _build/fuzz/parser-corpus
@@ -26,4 +33,4 @@ fuzz-parsers: all
 	    -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=_build/fuzz/ \
 	    $(parser_corpus) $(abs_srcdir)/tests/tuplecls/data
 
-.PHONY: bench bench-ovn bench-scale fuzz-parsers
+.PHONY: bench bench-ovn bench-random bench-scale fuzz-parsers

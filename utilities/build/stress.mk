@@ -101,7 +101,7 @@ check-ovn: all stock _build/packages/ovn
 
 check-advice: all stock _build/packages/ovn
 	$(run_script)/test-advice.py $(ovs_tree) $(stock_tree) \
-	    _build/packages/ovn
+	    _build/packages/ovn _build/cloud
 
 check-vhost-user: all _build/packages/dpdk
 	$(run_script)/test-vhost-user.py $(ovs_tree) \

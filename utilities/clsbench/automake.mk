@@ -4,16 +4,23 @@ EXTRA_DIST += \
 	utilities/tuplecls/__init__.py \
 	utilities/tuplecls/bench.py \
 	utilities/tuplecls/bench_ovn.py \
+	utilities/tuplecls/bench_random.py \
 	utilities/tuplecls/bench_scale.py \
+	utilities/tuplecls/cloud.py \
+	utilities/tuplecls/cloud_node.py \
+	utilities/tuplecls/cloud_traffic.py \
+	utilities/tuplecls/controller.py \
 	utilities/tuplecls/demo.py \
 	utilities/tuplecls/frames.py \
 	utilities/tuplecls/netns.py \
 	utilities/tuplecls/ovn_cluster.py \
 	utilities/tuplecls/pcap_files.py \
 	utilities/tuplecls/plot.py \
+	utilities/tuplecls/random_case.py \
 	utilities/tuplecls/rates.py \
 	utilities/tuplecls/switch.py \
-	utilities/tuplecls/tagged_rules.py
+	utilities/tuplecls/tagged_rules.py \
+	utilities/tuplecls/traffic.py
 
 bin_PROGRAMS += utilities/ovs-clsbench
 utilities_ovs_clsbench_SOURCES = \

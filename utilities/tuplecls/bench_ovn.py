@@ -1,245 +1,216 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Compares packet rates and upcall costs on OVN's pipeline with stock's.
+"""Compares whole switches on the flows that OVN gives a compute node.
 
-Clients beyond the routers send UDP requests to a1, which arrive by Geneve and
-pass or fail the stateful ACLs.  a1 answers those that pass.  Both directions
-are pcap files that DPDK ports repeat to one PMD thread.  The two switches take
-turns, each stopped while the other runs.
-
-For new traffic, each request is the first of its connection, and comes once.
+"lasting" repeats the packets of open connections, once they are cached.
+"churn" does so while machines start and stop on other nodes.  "short" opens
+and closes connections, and "scan" sends SYNs from anywhere, both from a cold
+cache.  The tables are printed in reStructuredText.
 """
 from __future__ import annotations
 
-import re
-import signal
+import argparse
 import statistics
-import struct
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 
-from tuplecls import rates
-from tuplecls.frames import Socket, udp_frame
-from tuplecls.ovn_cluster import (VMS, Cluster, Policy, router_mac,
-                                  running_cluster)
+from tuplecls.bench import figure, print_table, progress
+from tuplecls.cloud import Cloud
+from tuplecls.cloud_node import (MACHINES_PORT, WIRE_PORT, Node, apply_flows,
+                                 running_node, saved_node)
+from tuplecls.cloud_traffic import Streams, Traffic
 from tuplecls.pcap_files import write_pcap
-from tuplecls.switch import SwitchError, exit_on_signals
+from tuplecls.switch import (BRIDGE, Switch, SwitchError, exit_on_signals,
+                             off_pmd_core, parse_setting)
 
-# The IP version and the number of connections.
-SCENARIOS = ((4, 16), (4, 4000), (6, 4000))
-NEW_CONNECTIONS = 200000
-N_TURNS = 15
-TURN_SECONDS = 0.2
+PARTS = ("lasting", "churn", "short", "scan")
+SMC = {"smc-enable": "true", "emc-insert-inv-prob": "0"}
 
-# A switch that is resumed first has its timers to catch up on.
-SETTLE_SECONDS = 0.05
+N_LASTING = 16384
+N_SHORT = 200000
+N_SCANS = 1000000
+CHANGES_PER_SECOND = 2
+WARM_UP_SECONDS = 10
+POLL_SECONDS = 0.02
 
-VM = VMS[0]
+# Of the packets received.  The counters are read while packets pass.
+FORWARDING_TOLERANCE = 0.005
+PACKETS_IN_FLIGHT = 256
 
-
-def connections(policy: Policy, family: int, n: int
-                ) -> list[tuple[Socket, Socket]]:
-    rng = policy.rng
-    acls = [acl for acl in policy.acls
-            if (acl.family, acl.protocol) == (family, "udp")]
-    networks = {
-        acl: [network for network in sorted(policy.sets[family, acl.sources],
-                                            key=str)
-              if not re.match(r"(10\.|fd00:)[12][.:]", str(network))]
-        for acl in acls}
-    found = []
-    for acl in rng.choices(acls, k=n):
-        network = rng.choice(networks[acl])
-        client = network[rng.randrange(network.num_addresses)]
-        found.append(((str(client), rng.randint(32768, 60999)),
-                      (VM.addresses(family)[0], rng.choice(acl.ports))))
-    return found
+PortPackets = Mapping[str, tuple[int, int]]
 
 
-class Contender:
-    def __init__(self, cluster: Cluster) -> None:
-        self.cluster = cluster
-        self.switch, self.remote = cluster.chassis
-        self.n_devices = 0
-        cluster.nbctl(*Policy(1).commands())
-        for vm in VMS[1::2]:
-            self.remote.plug(vm, "type=dummy")
-        cluster.sync(*VMS[1::2])
-        self.signal(signal.SIGSTOP)
-
-    def signal(self, number: int) -> None:
-        self.switch.daemons["ovs-vswitchd"].send_signal(number)
-
-    def turn(self, measure: Callable[[Contender], float]) -> float:
-        self.signal(signal.SIGCONT)
-        time.sleep(SETTLE_SECONDS)
-        result = measure(self)
-        self.signal(signal.SIGSTOP)
-        return result
-
-    def geneve_header(self) -> bytes:
-        network, inport, outport = (
-            int(self.cluster.sbctl("get", table, name, "tunnel_key"))
-            for table, name in (("Datapath_Binding", "ls1"),
-                                ("Port_Binding", "uplink1"),
-                                ("Port_Binding", VM.name)))
-        return struct.pack("!BBHIHBBHH", 2, 0x40, 0x6558, network << 8,
-                           0x0102, 0x80, 1, inport, outport)
-
-    def receiving(self, frames: list[bytes], repeat: bool = True) -> list[str]:
-        """Returns the settings of a port that receives 'frames'."""
-        self.n_devices += 1
-        path = self.switch.directory / f"{self.n_devices}.pcap"
-        write_pcap(path, frames)
-        return ["type=dpdk", f'options:dpdk-devargs="net_pcap{self.n_devices},'
-                f"rx_pcap={self.switch.short_path(path.name)},"
-                f'infinite_rx={int(repeat)}"']
-
-    def requests(self, pairs: list[tuple[Socket, Socket]]) -> list[bytes]:
-        switch, remote, geneve = self.switch, self.remote, self.geneve_header()
-        return [udp_frame((remote.tunnel_address, 50000),
-                          (switch.tunnel_address, 6081),
-                          geneve + udp_frame(*pair,
-                                             macs=(router_mac(1), VM.mac)),
-                          (remote.mac, switch.mac))
-                for pair in pairs]
-
-    def unplug(self) -> None:
-        self.signal(signal.SIGCONT)
-        self.switch.vsctl("--if-exists", "del-port", "wire", "--",
-                          "--if-exists", "del-port", VM.name)
-        self.cluster.sync()
-        self.switch.appctl("dpctl/flush-conntrack")
-        self.switch.appctl("upcall/set-flow-limit", "200000")
-        self.switch.appctl("tnl/neigh/set", "br-phy",
-                           self.remote.tunnel_address, self.remote.mac)
-
-    def plug_wire(self, settings: list[str]) -> None:
-        self.switch.vsctl("add-port", "br-phy", "wire", "--", "set",
-                          "Interface", "wire", *settings)
-
-    def plug_silent_vm(self) -> None:
-        self.switch.plug(VM, "type=dpdk",
-                         'options:dpdk-devargs="net_null9,no-rx=1"')
-        self.cluster.sync(VM)
-
-    def start_traffic(self, family: int, n: int) -> None:
-        policy = Policy(1)
-        pairs = connections(policy, family, n)
-        answers = [udp_frame(server, client, macs=(VM.mac, router_mac(1)))
-                   for client, server in pairs
-                   if policy.allows("udp", client[0], server[1])]
-
-        # A port's batch is no longer than its file.
-        copies = 1 + 1000 // n
-        self.unplug()
-        self.plug_silent_vm()
-        self.plug_wire(self.receiving(copies * self.requests(pairs)))
-
-        # An answer that came first would open its connection the other way
-        # round, and its requests would skip the ACLs.
-        self.switch.wait_for_packets(
-            self.switch.pmd_stats().packets + 2 * copies * n, 60)
-        self.switch.vsctl("set", "Interface", VM.name,
-                          *self.receiving(copies * answers))
-        self.switch.appctl("revalidator/purge")
-        self.check_forwarding(len(answers) / n)
-        self.signal(signal.SIGSTOP)
-
-    def new_rate(self) -> float:
-        """Times one pass of new connections, without megaflows at first."""
-        switch = self.switch
-        wire = self.receiving(self.requests(
-            connections(Policy(1), 4, NEW_CONNECTIONS)), repeat=False)
-        self.unplug()
-        self.plug_silent_vm()
-        with switch.pmds_stopped():
-            self.plug_wire(wire)
-        rate = rates.time_pass(switch, NEW_CONNECTIONS)
-        if not self.port_counters()[3]:
-            raise SwitchError("no request passed")
-        return rate
-
-    def port_counters(self) -> list[int]:
-        shown = self.switch.appctl("dpctl/show", "-s")
-        return [int(count) for port in ("wire", VM.name) for count in
-                re.findall(rf": {port} .*\n +RX packets:(\d+).*\n"
-                           r" +TX packets:(\d+)", shown)[0]]
-
-    def check_forwarding(self, allowed_share: float) -> None:
-        """A switch that drops everything would be the fastest."""
-        self.switch.warm_up(10)
-        before = self.port_counters()
-        time.sleep(0.5)
-        requests, answers_out, answers, requests_out = (
-            new - old for new, old in zip(self.port_counters(), before))
-        if (abs(requests_out / requests - allowed_share) > 0.08
-                or answers_out < 0.9 * answers):
-            raise SwitchError(
-                f"{requests_out} of {requests} requests passed, where "
-                f"{allowed_share:.0%} should, and {answers_out} of {answers} "
-                "answers")
-        opened = self.switch.appctl("dpctl/dump-conntrack")
-        if any(f"orig=(src={address}," in opened
-               for family in (4, 6) for address in VM.addresses(family)):
-            raise SwitchError("an answer opened a connection")
-
-    def packet_rate(self) -> float:
-        return self.switch.packet_rate(TURN_SECONDS)
-
-    def upcall_us(self) -> float:
-        """Empties the megaflow cache and times the upcalls that refill it."""
-        self.switch.appctl("dpif-netdev/pmd-stats-clear")
-        self.switch.appctl("revalidator/purge")
-        time.sleep(TURN_SECONDS)
-        found = re.search(r"([\d.]+) us/upcall",
-                          self.switch.appctl("dpif-netdev/pmd-perf-show"))
-        if not found:
-            raise SwitchError("there were no upcalls")
-        return float(found[1])
-
-    def time_upcalls(self, enable: bool) -> None:
-        self.signal(signal.SIGCONT)
-        self.switch.configure({"pmd-perf-metrics": str(enable).lower()})
-        self.switch.warm_up(10)
-        self.signal(signal.SIGSTOP)
+@dataclass(frozen=True)
+class Figures:
+    mpps: float
+    side_cores: float
+    megaflows: float
+    forwarded: float
 
 
-def compare(label: str, contenders: list[Contender], n_turns: int,
-            measure: Callable[[Contender], float]) -> None:
-    turns = [[c.turn(measure) for c in contenders] for _ in range(n_turns)]
-    stock, ours = map(statistics.median, zip(*turns))
-    ratios = sorted(ours / stock for stock, ours in turns)
-    print(f"  {label:<14} stock {stock:>12,.1f}  tuplecls {ours:>12,.1f}  "
-          f"{statistics.median(ratios):.2f}x "
-          f"({ratios[0]:.2f} to {ratios[-1]:.2f})", flush=True)
+class Replay:
+    """Traffic, saved in 'folder'."""
+
+    def __init__(self, streams: Streams, folder: Path, repeat: bool) -> None:
+        self.streams = streams
+        self.folder = folder
+        self.repeat = repeat
+        self.n_packets = len(streams.wire.frames + streams.machines.frames)
+        write_pcap(folder / "wire", streams.wire.frames)
+        write_pcap(folder / "machines", streams.machines.frames)
+
+    def start(self, switch: Switch) -> None:
+        """The first pass has both ports in step, so that it is the requests
+        that open the connections."""
+        for name, number, bridge in (("wire", WIRE_PORT, "br-phy"),
+                                     ("machines", MACHINES_PORT, BRIDGE)):
+            switch.add_pcap_port(name, number, rx=self.folder / name,
+                                 bridge=bridge)
+        switch.start_pmds()
+        switch.wait_for_packets(self.n_packets if self.repeat else 1)
+        if self.repeat:
+            switch.repeat_pcap_port("wire")
+            switch.repeat_pcap_port("machines")
+            if switch.warm_up(WARM_UP_SECONDS) is None:
+                progress(f"Upcalls go on after {WARM_UP_SECONDS} seconds")
+
+    def check_forwarding(self, before: PortPackets,
+                         after: PortPackets) -> float:
+        """A switch that drops everything would be the fastest.  Returns the
+        share of the packets that were forwarded."""
+        all_received = all_sent = 0
+        for source, target, stream in (
+                ("wire", "machines", self.streams.wire),
+                ("machines", "wire", self.streams.machines)):
+            received = after[source][0] - before[source][0]
+            sent = after[target][1] - before[target][1]
+            expected = (stream.count_allowed(after[source][0])
+                        - stream.count_allowed(before[source][0]))
+            if (abs(sent - expected)
+                    > FORWARDING_TOLERANCE * received + PACKETS_IN_FLIGHT):
+                raise SwitchError(f"{sent} of {received} packets from the "
+                                  f"{source} were forwarded, and the policy "
+                                  f"allows {expected}")
+            all_received += received
+            all_sent += sent
+        return all_sent / all_received
+
+    def measure(self, switch: Switch, seconds: float,
+                changes: list[list[str]]) -> Figures:
+        """Ends early if the packets do.  Makes any 'changes' in turn."""
+        upcoming = cycle(changes)
+        n_changes = 0
+        ports_before = switch.port_packets()
+        side_before = switch.side_seconds()
+        first = last = switch.pmd_stats()
+        while (elapsed := last.time - first.time) < seconds:
+            if changes and n_changes <= elapsed * CHANGES_PER_SECOND:
+                apply_flows(switch, "\n".join(next(upcoming)))
+                n_changes += 1
+            time.sleep(POLL_SECONDS)
+            now = switch.pmd_stats()
+            if not self.repeat and now.packets >= self.n_packets:
+                break
+            last = now
+        if last.packets == first.packets:
+            raise SwitchError("the packets were over too soon to be timed")
+        return Figures((last.packets - first.packets) / elapsed / 1e6,
+                       (switch.side_seconds() - side_before) / elapsed,
+                       switch.megaflows(),
+                       self.check_forwarding(ports_before,
+                                             switch.port_packets()))
+
+
+@contextmanager
+def replaying(ovs: Path, settings: Mapping[str, str], node: Node, plan: Cloud,
+              replay: Replay) -> Iterator[Switch]:
+    with running_node(ovs, settings, node, plan) as switch, off_pmd_core():
+        replay.start(switch)
+        yield switch
+
+
+# The figures of each round, by the part and the switch.
+Results = dict[str, dict[str, list[Figures]]]
+
+
+def run_all(args: argparse.Namespace, folder: Path) -> Results:
+    plan = Cloud()
+    node = saved_node(args.stock, args.ovn, plan, args.cache)
+    progress(f"The node has {len(node.flows):,} flows")
+    switches = {"stock": (args.stock, {}), "stock, SMC": (args.stock, SMC),
+                "tuplecls": (args.ovs, dict(args.set))}
+    results: Results = {part: {name: [] for name in switches}
+                        for part in PARTS if part in (args.parts or PARTS)}
+
+    for group, make, size in ((("lasting", "churn"), Traffic.lasting,
+                               N_LASTING),
+                              (("short",), Traffic.short, N_SHORT),
+                              (("scan",), Traffic.scan, N_SCANS)):
+        if not (parts := [part for part in group if part in results]):
+            continue
+        replay = Replay(make(Traffic(plan, node), size), folder,
+                        repeat=make is Traffic.lasting)
+        for name, (ovs, settings) in args.rounds * list(switches.items()):
+            with replaying(ovs, settings, node, plan, replay) as switch:
+                for part in parts:
+                    found = replay.measure(
+                        switch, args.seconds,
+                        node.changes if part == "churn" else [])
+                    results[part][name].append(found)
+                    progress(f"{part}, {name}: {figure(found.mpps)} Mpps, "
+                             f"{found.forwarded:.1%} forwarded")
+    return results
+
+
+def print_results(results: Results) -> None:
+    for title, key in (("Million packets a second:", "mpps"),
+                       ("Cores that the other threads take:", "side_cores"),
+                       ("Megaflows at the end:", "megaflows")):
+        rows = [["traffic", "stock", "stock, SMC", "tuplecls", "vs. stock",
+                 "vs. SMC"]]
+        for part, rounds in results.items():
+            stock, smc, ours = (
+                statistics.median(getattr(found, key) for found in figures)
+                for figures in rounds.values())
+            rows.append([part, *map(figure, (stock, smc, ours)),
+                         *(figure(ours / other) if other else "-"
+                           for other in (stock, smc))])
+        print_table(title, rows)
 
 
 def main() -> None:
-    if len(sys.argv) != 4:
-        sys.exit(f"usage: {sys.argv[0]} OVS STOCK OVN")
-    ours, stock, ovn = map(Path, sys.argv[1:])
+    parser = argparse.ArgumentParser(prog="bench-ovn", description=__doc__)
+    for name, meaning in (("ovs", "our build tree"),
+                          ("stock", "stock's build tree"),
+                          ("ovn", "OVN's packages, unpacked"),
+                          ("cache", "where OVN's flows are kept")):
+        parser.add_argument(name, type=Path, help=meaning)
+    parser.add_argument("parts", metavar="PART", nargs="*",
+                        help=f"any of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("--seconds", type=float, default=4,
+                        help="for each measurement (default: %(default)s)")
+    parser.add_argument("--rounds", type=int, default=1,
+                        help="report the medians of so many measurements")
+    parser.add_argument("--set", metavar="KEY=VALUE", type=parse_setting,
+                        action="append", default=[],
+                        help="an other_config setting for our switch")
+    args = parser.parse_args()
+    for part in set(args.parts) - set(PARTS):
+        parser.error(f"unknown part {part} (choose from {', '.join(PARTS)})")
+    if args.rounds < 1 or args.seconds <= 0:
+        parser.error("--rounds and --seconds must be positive")
+
     exit_on_signals()
-    with ExitStack() as stack:
-        contenders = [
-            Contender(stack.enter_context(running_cluster(
-                ovs, ovn, {"max-idle": "600000"}, dpdk=True)))
-            for ovs in (stock, ours)]
-        for family, n in SCENARIOS:
-            print(f"IPv{family}, {n} connections", flush=True)
-            for contender in contenders:
-                contender.start_traffic(family, n)
-            compare("packets/s", contenders, N_TURNS, Contender.packet_rate)
-            compare("megaflows", contenders, 1, lambda c: c.switch.megaflows())
-            for contender in contenders:
-                contender.time_upcalls(True)
-            compare("us/upcall", contenders, 3, Contender.upcall_us)
-            for contender in contenders:
-                contender.time_upcalls(False)
-        print(f"IPv4, {NEW_CONNECTIONS} new connections", flush=True)
-        compare("packets/s", contenders, 3, Contender.new_rate)
+    try:
+        with tempfile.TemporaryDirectory(prefix="tuplecls-") as folder:
+            print_results(run_all(args, Path(folder)))
+    except (OSError, SwitchError) as error:
+        sys.exit(f"bench-ovn: {error}")
 
 
 if __name__ == "__main__":

@@ -146,9 +146,9 @@ def network_commands() -> Iterator[list[str]]:
 
 class Chassis(Switch):
     def __init__(self, number: int, ovs: Path, ovn: Path,
-                 other_config: Mapping[str, str], dpdk: bool) -> None:
+                 other_config: Mapping[str, str]) -> None:
         libraries = (str(path.resolve()) for path in ovn.glob("usr/lib/*-*"))
-        super().__init__(ovs, other_config, dpdk=dpdk, env={
+        super().__init__(ovs, other_config, dpdk=False, env={
             "PATH": f"{ovn.resolve()}/usr/bin:{program_path(ovs)}",
             "LD_LIBRARY_PATH": os.pathsep.join(libraries)})
         self.number = number
@@ -189,6 +189,8 @@ class Cluster:
         return f"unix:{self.central.directory}/{database}.sock"
 
     def start_central(self, ovn: Path) -> None:
+        if not (ovn / "usr/bin/ovn-northd").exists():
+            raise SwitchError(f"{ovn} does not hold OVN's packages, unpacked")
         central = self.central
         central.env["OVN_RUNDIR"] = str(central.directory)
         for name in ("nb", "sb"):
@@ -225,14 +227,12 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster(ovs: Path, ovn: Path, other_config: Mapping[str, str],
-                    dpdk: bool = False) -> Iterator[Cluster]:
+def running_cluster(ovs: Path, ovn: Path, other_config: Mapping[str, str]
+                    ) -> Iterator[Cluster]:
     """Yields the logical network, with no VM plugged in and no wire between
-    the chassis.  With 'dpdk', the first chassis has a PMD thread."""
-    if not (ovn / "usr/bin/ovn-northd").exists():
-        raise SwitchError(f"{ovn} does not hold OVN's packages, unpacked")
-    cluster = Cluster([Chassis(number, ovs, ovn, other_config,
-                               dpdk and number == 1) for number in (1, 2)])
+    the chassis."""
+    cluster = Cluster([Chassis(number, ovs, ovn, other_config)
+                       for number in (1, 2)])
     with ExitStack() as stack:
         for chassis in cluster.chassis:
             with chassis.namespace.entered():

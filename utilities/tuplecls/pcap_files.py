@@ -7,10 +7,11 @@ from pathlib import Path
 
 
 def write_pcap(path: Path, frames: list[bytes]) -> None:
+    headers = {n: struct.pack("=4I", 0, 0, n, n)
+               for n in set(map(len, frames))}
     path.write_bytes(
         struct.pack("=IHHiIII", 0xa1b2c3d4, 2, 4, 0, 0, 65535, 1)
-        + b"".join(struct.pack("=4I", 0, 0, len(f), len(f)) + f
-                   for f in frames))
+        + b"".join([headers[len(frame)] + frame for frame in frames]))
 
 
 def read_pcap(path: Path) -> list[bytes]:

@@ -55,6 +55,7 @@ class PmdStats:
     megaflow_hits: int
     upcalls: int
     lost: int
+    busy_cycles: int
 
 
 def program_path(ovs: Path | None) -> str:
@@ -68,6 +69,12 @@ def program_path(ovs: Path | None) -> str:
                             os.environ["PATH"]])
 
 
+def parse_setting(text: str) -> tuple[str, str]:
+    """Parses KEY=VALUE, for argparse."""
+    key, value = text.split("=", 1)
+    return key, value
+
+
 def exit_on_signals() -> None:
     """Makes SIGTERM and SIGHUP unwind "with" blocks, as Ctrl-C does."""
     def unwind(number: int, frame: object) -> None:
@@ -75,6 +82,17 @@ def exit_on_signals() -> None:
 
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, unwind)
+
+
+@contextlib.contextmanager
+def off_pmd_core() -> Iterator[None]:
+    """Keeps this thread, and what it starts, out of the PMD thread's way."""
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, cores[:-1] or cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 class Switch:
@@ -102,6 +120,7 @@ class Switch:
         self.dpdk = dpdk
         self.env = {**os.environ, "PATH": program_path(ovs), **(env or {})}
         self.env.pop("OVS_CTL_TIMEOUT", None)
+        self.stopped_cores = ""
         self.daemons: dict[str, subprocess.Popen[bytes]] = {}
         self.other_config = {
             **(dpdk_config(memory_mb) if dpdk else {}), **(other_config or {})}
@@ -149,8 +168,7 @@ class Switch:
         self.run("ovsdb-tool", "create", str(self.directory / "conf.db"),
                  *schemas[:1])
         self.start_daemons()
-        self.vsctl("add-br", BRIDGE, "--", "set", "Bridge", BRIDGE,
-                   "datapath_type=dummy", "fail_mode=secure")
+        self.add_bridge(BRIDGE)
 
     def start_daemons(self) -> None:
         self.spawn("ovsdb-server", str(self.directory / "conf.db"),
@@ -270,12 +288,17 @@ class Switch:
         """Lists the names that the engine settings take, "auto" first."""
         return re.findall(r"^  (\S+)", self.appctl("tuplecls/engines"), re.M)
 
+    def add_bridge(self, name: str, *settings: str) -> None:
+        self.vsctl("add-br", name, "--", "set", "Bridge", name,
+                   "datapath_type=dummy", "fail_mode=secure", *settings)
+
     def add_flows(self, flows: Path) -> None:
         self.ofctl("--bundle", "add-flows", BRIDGE, str(flows))
 
-    def add_port(self, name: str, number: int, *settings: str) -> None:
+    def add_port(self, name: str, number: int, *settings: str,
+                 bridge: str = BRIDGE) -> None:
         """Adds OpenFlow port 'number' with the Interface 'settings'."""
-        self.vsctl("add-port", BRIDGE, name, "--", "set", "Interface", name,
+        self.vsctl("add-port", bridge, name, "--", "set", "Interface", name,
                    f"ofport_request={number}", *settings)
         error = self.vsctl("get", "Interface", name, "error").strip()
         if error != "[]":
@@ -287,13 +310,15 @@ class Switch:
                       f'options:dpdk-devargs="net_null{number},no-rx=1"')
 
     def add_pcap_port(self, name: str, number: int, *, rx: Path | None = None,
-                      tx: Path | None = None, repeat: bool = False) -> None:
+                      tx: Path | None = None, repeat: bool = False,
+                      bridge: str = BRIDGE) -> None:
         """Adds a DPDK port that at once starts to receive the packets of
         'rx', over and over if 'repeat', and writes its output to 'tx'.
 
         A PMD thread polls a port before OpenFlow knows it, and drops those
         packets.  So that a single pass loses none, the PMD threads are
-        stopped meanwhile."""
+        stopped meanwhile.  If they were stopped already, they stay so, but
+        a port that repeats does not survive their start."""
         devargs = f"net_pcap{number}"
         for key, path in (("rx_pcap", rx), ("tx_pcap", tx)):
             if path:
@@ -304,20 +329,34 @@ class Switch:
         if repeat:
             devargs += ",infinite_rx=1"
         # The megaflow limit otherwise takes minutes to creep up to this.
-        self.appctl("upcall/set-flow-limit", "200000")
-        with (self.pmds_stopped() if rx and not repeat
+        self.call("upcall/set-flow-limit", "200000")
+        with (self.pmds_stopped()
+              if rx and not repeat and not self.stopped_cores
               else contextlib.nullcontext()):
             self.add_port(name, number, "type=dpdk",
-                          f'options:dpdk-devargs="{devargs}"')
+                          f'options:dpdk-devargs="{devargs}"', bridge=bridge)
+
+    def repeat_pcap_port(self, name: str) -> None:
+        """Makes a pcap port receive its packets again, over and over."""
+        self.vsctl("set", "Interface", name,
+                   f'options:dpdk-devargs="net_pcap_{name},rx_pcap='
+                   f'{self.short_path(name)}.rx_pcap,infinite_rx=1"')
+
+    def stop_pmds(self) -> None:
+        """Also resets their counters and megaflows."""
+        self.stopped_cores = self.other_config["pmd-cpu-mask"]
+        self.configure({"pmd-cpu-mask": NO_CORES})
+
+    def start_pmds(self) -> None:
+        self.configure({"pmd-cpu-mask": self.stopped_cores})
+        self.stopped_cores = ""
 
     @contextlib.contextmanager
     def pmds_stopped(self) -> Iterator[None]:
-        """Also resets their counters and megaflows."""
-        cores = self.other_config["pmd-cpu-mask"]
-        self.configure({"pmd-cpu-mask": NO_CORES})
+        self.stop_pmds()
         yield
         self.appctl("revalidator/wait")
-        self.configure({"pmd-cpu-mask": cores})
+        self.start_pmds()
 
     def pmd_stats(self) -> PmdStats:
         text = self.call("dpif-netdev/pmd-perf-show")
@@ -325,10 +364,13 @@ class Switch:
         threads = "".join(part for part
                           in re.split(r"(?m)^(?=\w+ thread)", text)
                           if part.startswith("pmd"))
-        return PmdStats(now, *(
-            sum(map(int, re.findall(rf"{label}: +(\d+)  \(", threads)))
-            for label in ("Rx packets", "EMC hits", "SMC hits",
-                          "Megaflow hits", "- Upcalls", "Lost upcalls")))
+        counts = [sum(map(int, re.findall(rf"{label}: +(\d+)  \(", threads)))
+                  for label in ("Rx packets", "EMC hits", "SMC hits",
+                                "Megaflow hits", "- Upcalls", "Lost upcalls")]
+        counts.append(sum(int(packets) * int(cycles) for packets, cycles
+                          in re.findall(r"Rx packets: +(\d+) .* (\d+) cycles",
+                                        threads)))
+        return PmdStats(now, *counts)
 
     def wait_for_packets(self, count: int, timeout: float = 300) -> PmdStats:
         """Waits until the PMD threads have received 'count' packets."""
@@ -361,8 +403,24 @@ class Switch:
         return (after.packets - before.packets) / (after.time - before.time)
 
     def megaflows(self) -> int:
-        found = re.search(r"flows: (\d+)", self.appctl("dpctl/show"))
+        found = re.search(r"flows: (\d+)", self.call("dpctl/show"))
         return int(found[1]) if found else 0
+
+    def port_packets(self) -> dict[str, tuple[int, int]]:
+        """Returns the packets that each port has received and sent."""
+        return {name: (int(received), int(sent)) for name, received, sent
+                in re.findall(r"port \d+: (\S+).*\n +RX packets:(\d+).*\n"
+                              r" +TX packets:(\d+)",
+                              self.call("dpctl/show", "-s"))}
+
+    def side_seconds(self) -> float:
+        """Returns the CPU time of all threads but the PMD threads."""
+        tasks = Path(f"/proc/{self.daemons['ovs-vswitchd'].pid}/task")
+        stats = (path.read_text().rsplit(")", 1)
+                 for path in tasks.glob("*/stat"))
+        return sum(int(ticks) for name, fields in stats if "(pmd" not in name
+                   for ticks in fields.split()[11:13]
+                   ) / os.sysconf("SC_CLK_TCK")
 
 
 def dpdk_config(memory_mb: int) -> dict[str, str]:

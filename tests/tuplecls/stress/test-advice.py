@@ -5,16 +5,16 @@ Each situation runs on stock Open vSwitch, whose outputs go to "advise", and
 then on ours.  This measures, so nothing else should run.
 """
 import json
-import signal
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from tuplecls import bench_ovn, rates
-from tuplecls.ovn_cluster import running_cluster
+from tuplecls.cloud import Cloud
+from tuplecls.cloud_node import saved_node
+from tuplecls.cloud_traffic import Traffic
 from tuplecls.switch import BRIDGE, Switch, exit_on_signals
 
 MAX_SPAN = 3
@@ -30,6 +30,14 @@ SITUATIONS = (
     ("routes, new", f"routes --packets={NEW}", 1),
     ("access list, new", f"acl --packets={NEW}", 1),
     ("firewall, a tenth new", f"firewall --packets={NEW}", 0.1),
+)
+
+# A title, the traffic, its connections, and whether the flows change.
+OVN_SITUATIONS = (
+    ("OVN, few lasting connections", Traffic.lasting, 64, False),
+    ("OVN, lasting connections", Traffic.lasting, 16384, False),
+    ("OVN, with churn", Traffic.lasting, 16384, True),
+    ("OVN, short connections", Traffic.short, 100000, False),
 )
 
 
@@ -57,15 +65,10 @@ def run_plain(ovs, files, share, folder):
             switch.packet_rate(0.3) for _ in range(5)))
 
 
-def run_ovn(ovs, ovn, n_connections, folder):
-    with running_cluster(ovs, ovn, {}, dpdk=True) as cluster:
-        contender = bench_ovn.Contender(cluster)
-        contender.start_traffic(4, n_connections)
-        contender.signal(signal.SIGCONT)
-        time.sleep(2)
-        switch = contender.switch
-        return collect(switch, "br-int", folder, lambda: statistics.median(
-            switch.packet_rate(0.3) for _ in range(5)))
+def run_ovn(ovs, node, plan, replay, changes, folder):
+    with bench_ovn.replaying(ovs, {}, node, plan, replay) as switch:
+        return collect(switch, BRIDGE, folder,
+                       lambda: 1e6 * replay.measure(switch, 2, changes).mpps)
 
 
 def judge(title, clsbench, run, stock_ovs, ovs):
@@ -85,7 +88,7 @@ def judge(title, clsbench, run, stock_ovs, ovs):
 
 
 def main():
-    ovs, stock, ovn = map(Path, sys.argv[1:])
+    ovs, stock, ovn, cache = map(Path, sys.argv[1:])
     clsbench = ovs / "utilities/ovs-clsbench"
     results = []
     exit_on_signals()
@@ -100,10 +103,17 @@ def main():
                 title, clsbench,
                 lambda build, folder: run_plain(build, files, share, folder),
                 stock, ovs))
-    for n in (16, 4000):
-        results.append(judge(
-            f"OVN, {n} connections", clsbench,
-            lambda build, folder: run_ovn(build, ovn, n, folder), stock, ovs))
+    plan = Cloud()
+    node = saved_node(stock, ovn, plan, cache)
+    for title, make, n, has_churn in OVN_SITUATIONS:
+        with tempfile.TemporaryDirectory() as name:
+            replay = bench_ovn.Replay(make(Traffic(plan, node), n), Path(name),
+                                      repeat=make is Traffic.lasting)
+            results.append(judge(
+                title, clsbench,
+                lambda build, folder: run_ovn(
+                    build, node, plan, replay,
+                    node.changes if has_churn else [], folder), stock, ovs))
     sys.exit(not all(results))
 
 
