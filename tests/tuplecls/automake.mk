@@ -8,6 +8,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/macros.at \
 	tests/tuplecls/stress/stress.at \
 	tests/tuplecls/switch/classifier.at \
+	tests/tuplecls/switch/conntrack.at \
 	tests/tuplecls/switch/defaults.at \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
