@@ -21,7 +21,8 @@ bench-ovn: all stock _build/packages/ovn
 	@$(with_package) -m tuplecls.bench_ovn $(BENCH_FLAGS) $(ovs_tree) \
 	    $(stock_tree) _build/packages/ovn _build/cloud $(PARTS)
 
-# The corpus is kept.  It starts from the tests' samples and a capture.
+# The corpus is kept.  It starts from the tests' samples, a capture and an
+# archive.
 parser_corpus = _build/fuzz/parser-corpus
 
 fuzz-parsers: all
@@ -29,7 +30,9 @@ fuzz-parsers: all
 	@mkdir -p $(parser_corpus)
 	$(ovs_tree)/utilities/ovs-clsbench generate --rules=8 --packets=4 fields \
 	    $(parser_corpus)/fields.flows $(parser_corpus)/fields.pcap
-	$(ovs_tree)/tests/tuplecls/fuzz-clsbench -max_len=2048 -print_funcs=0 \
+	tar -cf $(parser_corpus)/sample.tar --format=pax -b 1 \
+	    -C $(srcdir)/tests/tuplecls/data bridge.in
+	$(ovs_tree)/tests/tuplecls/fuzz-clsbench -max_len=4096 -print_funcs=0 \
 	    -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=_build/fuzz/ \
 	    $(parser_corpus) $(abs_srcdir)/tests/tuplecls/data
 

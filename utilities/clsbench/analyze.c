@@ -164,6 +164,10 @@ analyze_print(struct workload *w, const struct workload_options *options)
     if (no_gain) {
         printf("no gain: %s\n", no_gain);
     }
+    if (w->file.n_in_band) {
+        printf("in-band control: the switch added %"PRIuSIZE" of the flows\n",
+               w->file.n_in_band);
+    }
     for (size_t i = 0; i < n; i++) {
         if (!only || !strcmp(only, sets[i]->name)) {
             if (n > 1 || strcmp(sets[i]->name, "0") != 0) {

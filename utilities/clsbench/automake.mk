@@ -34,8 +34,12 @@ utilities_ovs_clsbench_SOURCES = \
 	utilities/clsbench/advise/evidence.h \
 	utilities/clsbench/advise/model.c \
 	utilities/clsbench/advise/model.h \
+	utilities/clsbench/advise/outlook.c \
+	utilities/clsbench/advise/outlook.h \
 	utilities/clsbench/advise/print.c \
 	utilities/clsbench/advise/print.h \
+	utilities/clsbench/advise/tables.c \
+	utilities/clsbench/advise/tables.h \
 	utilities/clsbench/analyze.c \
 	utilities/clsbench/analyze.h \
 	utilities/clsbench/contenders/contender.c \
@@ -59,6 +63,9 @@ utilities_ovs_clsbench_SOURCES = \
 	utilities/clsbench/model/traffic.c \
 	utilities/clsbench/model/traffic.h \
 	utilities/clsbench/ovs-clsbench.c \
+	utilities/clsbench/readers/actions.c \
+	utilities/clsbench/readers/archive.c \
+	utilities/clsbench/readers/archive.h \
 	utilities/clsbench/readers/classbench.c \
 	utilities/clsbench/readers/datapath.c \
 	utilities/clsbench/readers/fields.c \

@@ -12,6 +12,8 @@ tests_tuplecls_faulty_clsbench_LDFLAGS = \
 FUZZ_CC = clang
 fuzz_clsbench_sources = \
 	tests/tuplecls/clsbench/fuzz-clsbench.c \
+	utilities/clsbench/advise/counters.c \
+	utilities/clsbench/advise/evidence.c \
 	$(filter utilities/clsbench/model/%.c utilities/clsbench/readers/%.c, \
 	         $(utilities_ovs_clsbench_SOURCES))
 tests/tuplecls/fuzz-clsbench: $(fuzz_clsbench_sources) lib/libopenvswitch.la

@@ -1,15 +1,19 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
-/* A libFuzzer target that gives each input to ovs-clsbench's parsers, first as
- * rules and then as a trace.  "make fuzz-parsers" runs it. */
+/* A libFuzzer target that gives each input to ovs-clsbench's parsers: as
+ * rules, as a trace, as evidence for advice and as an archive of that.  "make
+ * fuzz-parsers" runs it. */
 
 #include <config.h>
 
 #include "openvswitch/vlog.h"
 #include "util.h"
+#include "utilities/clsbench/advise/evidence.h"
+#include "utilities/clsbench/model/pcap-format.h"
 #include "utilities/clsbench/model/rule-file.h"
 #include "utilities/clsbench/model/trace.h"
 #include "utilities/clsbench/model/traffic.h"
+#include "utilities/clsbench/readers/archive.h"
 #include "utilities/clsbench/readers/input.h"
 #include "utilities/clsbench/readers/parse.h"
 #include "utilities/clsbench/readers/rules.h"
@@ -46,6 +50,17 @@ read_trace(struct input *in)
     return error;
 }
 
+static char *
+read_evidence(struct input *in)
+{
+    struct evidence evidence;
+
+    evidence_init(&evidence);
+    evidence_read(&evidence, in, "br0");
+    evidence_destroy(&evidence);
+    return NULL;
+}
+
 static void
 feed(char *(*parser)(struct input *), const uint8_t *data, size_t size)
 {
@@ -64,6 +79,40 @@ feed(char *(*parser)(struct input *), const uint8_t *data, size_t size)
     fclose(stream);
 }
 
+/* Inputs are short.  With this padding, a capture's last packet may have any
+ * length up to the limit. */
+static void
+feed_long_capture(const uint8_t *data, size_t size)
+{
+    uint8_t *padded = xmalloc(size + PCAP_MAX_PACKET);
+
+    memcpy(padded, data, size);
+    memset(padded + size, 0xff, PCAP_MAX_PACKET);
+    feed(read_trace, padded, size + PCAP_MAX_PACKET);
+    free(padded);
+}
+
+static void
+read_member(FILE *stream, const char *path, void *aux OVS_UNUSED)
+{
+    struct input in;
+
+    input_init(&in, stream, path);
+    read_evidence(&in);
+    input_destroy(&in);
+}
+
+static void
+feed_archive(const uint8_t *data, size_t size)
+{
+    struct archive_reader reader = { .folder = "", .take = read_member };
+    FILE *stream = fmemopen(CONST_CAST(uint8_t *, data), size, "r");
+
+    ovs_assert(stream);
+    free(archive_read_stream(&reader, stream));
+    fclose(stream);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -76,6 +125,14 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size) {
         feed(read_rules, data, size);
         feed(read_trace, data, size);
+        feed(read_evidence, data, size);
+        feed_archive(data, size);
+    }
+
+    /* The first bytes of the magic numbers. */
+    if (size >= sizeof(struct capture_header)
+        && strchr("\xa1\xd4\x4d\x0a", data[0])) {
+        feed_long_capture(data, size);
     }
     return 0;
 }

@@ -3,10 +3,7 @@
 #include <config.h>
 #include "utilities/clsbench/advise/advice.h"
 
-#include "hash.h"
-#include "tuplecls/support/array.h"
 #include "tuplecls/support/sort.h"
-#include "tuplecls/table/auto.h"
 #include "util.h"
 #include "utilities/clsbench/run/progress.h"
 #include "utilities/clsbench/run/upcalls.h"
@@ -14,122 +11,19 @@
 /* A gain whose range ends below this is not worth a new daemon. */
 #define LITTLE_GAIN 2
 
+/* A range that spans more than this factor is no advice. */
+#define MAX_SPAN 3
+
+/* With less than this share of one core in use, batches are of one packet and
+ * the caches are cold, which tells nothing of a switch under load. */
+#define IDLE_CORES 0.05
+
 /* As many connections as the EMC holds well. */
 #define EMC_CONNECTIONS 4096
 
 /* A shorter capture is mostly first packets, whatever the traffic. */
 #define MIN_CAPTURE 1000
 #define MAX_CAPTURE 200000
-
-/* Tables and megaflows. */
-
-struct mask_hits {
-    struct hmap_node node;
-    const struct minimask *mask;
-    uint64_t n_packets;
-};
-
-/* Returns the masks in 'set'.  Adds its packets to '*n_packets', and to
- * '*n_probes' the subtables that they probe if the busiest come first. */
-static size_t
-count_masks(const struct rule_set *set, double *n_packets, double *n_probes)
-{
-    struct mask_hits *all = xcalloc(set->n, sizeof *all);
-    uint64_t *hits = xmalloc(set->n * sizeof *hits);
-    struct hmap masks = HMAP_INITIALIZER(&masks);
-    size_t n = 0;
-
-    for (size_t i = 0; i < set->n; i++) {
-        const struct minimask *mask = set->rules[i]->match.mask;
-        uint32_t hash = hash_words64(
-            miniflow_get_values(&mask->masks),
-            miniflow_n_values(&mask->masks), mask->masks.map.bits[0]);
-        struct mask_hits *found;
-
-        HMAP_FOR_EACH_WITH_HASH (found, node, hash, &masks) {
-            if (minimask_equal(found->mask, mask)) {
-                break;
-            }
-        }
-        if (!found) {
-            found = &all[n++];
-            found->mask = mask;
-            hmap_insert(&masks, &found->node, hash);
-        }
-        found->n_packets += set->rules[i]->attrs.n_packets;
-    }
-
-    for (size_t i = 0; i < n; i++) {
-        hits[i] = all[i].n_packets;
-    }
-    tcls_sort(hits, n);
-    for (size_t i = 0; i < n; i++) {
-        *n_packets += hits[i];
-        *n_probes += (double) hits[i] * (n - i);
-    }
-    hmap_destroy(&masks);
-    free(hits);
-    free(all);
-    return n;
-}
-
-static int
-compare_tables(const void *a_, const void *b_)
-{
-    const struct table_advice *a = a_;
-    const struct table_advice *b = b_;
-
-    return (a->is_large != b->is_large ? b->is_large - a->is_large
-            : !a->n_packets != !b->n_packets ? !a->n_packets - !b->n_packets
-            : a->n_flows != b->n_flows ? (a->n_flows < b->n_flows ? 1 : -1)
-            : strcmp(a->bridge, b->bridge) != 0 ? strcmp(a->bridge, b->bridge)
-            : strverscmp(a->name, b->name));
-}
-
-/* Returns the set of the first table, or NULL. */
-static const struct rule_set *
-list_tables(struct advice *a)
-{
-    const struct shash *bridges = &a->evidence->bridges;
-    const struct shash_node *bridge, *table;
-    const struct rule_file *file;
-    size_t allocated = 0;
-
-    SHASH_FOR_EACH (bridge, bridges) {
-        file = bridge->data;
-        SHASH_FOR_EACH (table, &file->sets) {
-            const struct rule_set *set = table->data;
-            double n_packets = 0, n_probes = 0;
-            size_t n_masks = count_masks(set, &n_packets, &n_probes);
-
-            TCLS_APPEND(a->tables, a->n_tables, allocated)
-                = (struct table_advice) {
-                    bridge->name, table->name, set->n_flows, n_masks,
-                    n_packets,
-                    tcls_auto_wants_index(true, set->n_flows, n_masks, false),
-                };
-        }
-    }
-    if (!a->n_tables) {
-        return NULL;
-    }
-    qsort(a->tables, a->n_tables, sizeof *a->tables, compare_tables);
-    file = shash_find_data(bridges, a->tables[0].bridge);
-    return shash_find_data(&file->sets, a->tables[0].name);
-}
-
-/* Leaves out those that no packet has hit, unless the dump has no counts. */
-static size_t
-count_large_tables(const struct advice *a)
-{
-    size_t n = 0;
-
-    for (size_t i = 0; i < a->n_tables; i++) {
-        n += (a->tables[i].is_large
-              && (a->tables[i].n_packets || !a->tables[0].n_packets));
-    }
-    return n;
-}
 
 /* The load, from the best evidence that there is. */
 
@@ -161,6 +55,7 @@ load_from_counters(struct advice *a)
     };
     if (n[COUNT_ALL_CYCLES]) {
         a->busy_share = MIN(n[COUNT_BUSY_CYCLES] / n[COUNT_ALL_CYCLES], 1);
+        a->is_idle = a->busy_share * s.n_pmds < IDLE_CORES;
     }
     if (n[COUNT_HARDWARE_HITS] > n_packets / 2) {
         a->datapath = "offloaded";
@@ -186,20 +81,20 @@ count_connections(const struct trace *trace)
 
 /* The first half of the capture warms the cache. */
 static bool
-load_from_capture(struct advice *a, const struct rule_set *table)
+load_from_capture(struct advice *a)
 {
     struct trace trace = a->evidence->capture;
     struct upcalls upcalls;
     double hits;
 
-    if (!table || trace.n < MIN_CAPTURE) {
+    if (!a->tables.n || trace.n < MIN_CAPTURE) {
         return false;
     }
     trace.n = MIN(trace.n, MAX_CAPTURE);
-    upcalls_play_stock(&upcalls, table, &trace);
+    upcalls_play_stock(&upcalls, a->tables.all[0].rules, &trace);
     progress_clear();
 
-    a->load.passes = 1;
+    a->load = (struct load) { .passes = 1 };
     a->load.upcalls = 2.0 * upcalls.n_late / (trace.n + trace.n % 2);
     hits = 1 - a->load.upcalls;
     a->load.emc_hits = hits * MIN(1, (double) EMC_CONNECTIONS
@@ -276,29 +171,66 @@ find_datapath(struct advice *a)
     return NULL;
 }
 
-static void
-judge(struct advice *a)
+static const char *
+explain_gain(const struct advice *a)
 {
     const struct costs *c = &a->costs;
 
-    a->load.n_large_tables = count_large_tables(a);
+    return (a->outlook.fate == UPCALLS_GO
+            && c->upcalls > MAX(c->probes, c->caches)
+            ? "live tables take the place of upcalls"
+            : c->scatter > c->probes + c->caches
+            ? "thousands of megaflows cost fewer cache misses"
+            : c->probes > c->caches
+            ? "one search takes the place of the subtable probes"
+            : "an EMC that mostly misses is bypassed");
+}
+
+/* The low end of the range is a promise, so it counts on nothing that is in
+ * doubt.  The high end counts on all that may come. */
+static void
+judge(struct advice *a)
+{
+    const struct outlook *o = &a->outlook;
+    struct load sure;
+    struct costs at_worst;
+
+    a->load.n_large_tables = tables_count_large(&a->tables);
     a->load.n_megaflows = a->evidence->userspace.n_flows;
+    a->load.upcalls_stay = o->fate == UPCALLS_STAY;
     a->costs = model_costs(&a->load);
-    a->gain = model_gain(c);
-    if (a->gain.high < LITTLE_GAIN) {
-        a->verdict = VERDICT_LITTLE;
+
+    /* After a recirculation, megaflows are needed whatever their masks. */
+    sure = a->load;
+    sure.upcalls_stay = o->fate != UPCALLS_GO;
+    sure.n_megaflows = o->recirculates ? 0 : sure.n_megaflows;
+    at_worst = model_costs(&sure);
+
+    a->gain.low = model_gain(&at_worst).low;
+    a->gain.high = model_gain(&a->costs).high;
+
+    bool upcalls_matter = (o->fate != UPCALLS_GO
+                           && a->costs.upcalls > costs_total(&a->costs) / 10);
+
+    a->verdict = (a->gain.high > MAX_SPAN * a->gain.low ? VERDICT_UNKNOWN
+                  : a->gain.high < LITTLE_GAIN ? VERDICT_LITTLE
+                  : VERDICT_GAIN);
+    if (a->verdict == VERDICT_GAIN) {
+        a->reason = explain_gain(a);
+    } else if (upcalls_matter) {
+        snprintf(a->reason_buffer, sizeof a->reason_buffer,
+                 "the upcalls %s stay: %s",
+                 o->fate == UPCALLS_STAY ? "will" : "may", o->why);
+        a->reason = a->reason_buffer;
+    } else if (a->verdict == VERDICT_UNKNOWN) {
+        a->reason = "the gain depends on how many of the megaflows are needed";
+    } else {
         a->reason = (a->load.emc_hits > 0.75 * a->load.passes
                      ? "the EMC serves most packets already"
                      : "classification is a small part of the time");
-    } else {
-        a->verdict = VERDICT_GAIN;
-        a->reason = (c->upcalls > MAX(c->probes, c->caches)
-                     ? "live tables take the place of upcalls"
-                     : c->scatter > c->probes + c->caches
-                     ? "thousands of megaflows cost fewer cache misses"
-                     : c->probes > c->caches
-                     ? "one search takes the place of the subtable probes"
-                     : "an EMC that mostly misses is bypassed");
+    }
+    if (a->verdict == VERDICT_UNKNOWN) {
+        a->gain = (struct gain) { 0, 0 };
     }
 }
 
@@ -307,18 +239,22 @@ list_wanted(struct advice *a)
 {
     const struct evidence *e = a->evidence;
 
-    if (!e->counters.newer.hz) {
+    if (!e->counters.newer.hz || a->is_idle) {
         svec_add(&a->wanted, "ovs-appctl dpif-netdev/pmd-perf-show, twice, "
                  "some seconds apart under load");
     }
     if (!e->userspace.seen) {
         svec_add(&a->wanted, "ovs-appctl upcall/show");
     }
-    if (!a->n_tables) {
+    if (!a->tables.n) {
         svec_add(&a->wanted, "ovs-ofctl dump-flows BRIDGE");
     }
     if (!e->megaflows && !a->basis) {
         svec_add(&a->wanted, "ovs-appctl dpctl/dump-flows");
+    }
+    if (a->verdict == VERDICT_UNKNOWN && a->basis && a->tables.n) {
+        svec_add(&a->wanted, "the same counters with tuplecls, on one switch "
+                 "as a trial");
     }
 }
 
@@ -326,14 +262,13 @@ list_wanted(struct advice *a)
 void
 advice_init(struct advice *a, const struct evidence *evidence)
 {
-    const struct rule_set *table;
     struct load dumped;
     bool has_dumped;
 
     *a = (struct advice) {
         .evidence = evidence, .wanted = SVEC_EMPTY_INITIALIZER,
     };
-    table = list_tables(a);
+    tables_init(&a->tables, evidence);
     has_dumped = load_from_megaflows(a, &dumped);
     load_from_counters(a);
 
@@ -345,12 +280,22 @@ advice_init(struct advice *a, const struct evidence *evidence)
         return;
     }
 
-    if (!a->basis && has_dumped) {
+    if (a->is_idle) {
+        a->basis = NULL;
+        a->load = (struct load) { .passes = 0 };
+    } else if (!a->basis && has_dumped) {
         a->load = dumped;
         a->basis = "the megaflows' counts, supposing that the EMC is no help";
     }
-    if (a->basis || load_from_capture(a, table)) {
+    if (!a->basis) {
+        load_from_capture(a);
+    }
+    outlook_init(&a->outlook, evidence, &a->tables, &a->load, a->n_megaflows);
+
+    if (a->basis) {
         judge(a);
+    } else if (a->is_idle) {
+        a->reason = "the switch is idle, which does not show what load costs";
     } else if (evidence->megaflows && a->n_masks < 4
                && a->n_megaflows < 1000) {
         a->verdict = VERDICT_LITTLE;
@@ -364,6 +309,6 @@ advice_init(struct advice *a, const struct evidence *evidence)
 void
 advice_destroy(struct advice *a)
 {
-    free(a->tables);
+    tables_destroy(&a->tables);
     svec_destroy(&a->wanted);
 }

@@ -6,8 +6,7 @@
 /* What the evidence says that an operator would gain. */
 
 #include "svec.h"
-#include "utilities/clsbench/advise/evidence.h"
-#include "utilities/clsbench/advise/model.h"
+#include "utilities/clsbench/advise/outlook.h"
 
 enum verdict {
     VERDICT_UNKNOWN,
@@ -16,32 +15,28 @@ enum verdict {
     VERDICT_GAIN,
 };
 
-struct table_advice {
-    const char *bridge, *name;
-    size_t n_flows, n_masks;
-    uint64_t n_packets;
-    bool is_large;              /* Enough for an index, and to be live? */
-};
-
 struct advice {
     const struct evidence *evidence;
     const char *datapath;       /* Its kind, or NULL. */
     enum verdict verdict;
     const char *reason;
+    char reason_buffer[200];
 
-    /* What the three below come from, or NULL if they are unknown. */
+    /* What the two below come from, or NULL if they are unknown. */
     const char *basis;
     struct load load;
     struct costs costs;
-    struct gain gain;
+
+    struct gain gain;           /* Zeros if unknown. */
     double busy_share;          /* Of the PMD threads' time, or 0. */
+    bool is_idle;
 
     size_t n_megaflows, n_masks;        /* The most masks on one port. */
     size_t flow_limit;                  /* Or 0. */
     bool near_flow_limit;
 
-    struct table_advice *tables;        /* Those that matter most first. */
-    size_t n_tables;
+    struct tables tables;
+    struct outlook outlook;
     struct svec wanted;                 /* Commands that would tell more. */
 };
 

@@ -10,22 +10,36 @@
 #include <unistd.h>
 
 #include "util.h"
+#include "utilities/clsbench/readers/archive.h"
 
 #define MAX_DEPTH 8
+#define SOS_FOLDER "sos_commands/openvswitch/"
 
 /* Between two readings of a running switch's counters. */
 #define SAMPLE_SECONDS 1
 
 /* Files. */
 
-/* A sosreport names a file for its command, so the bridge comes last. */
+/* A sosreport names a file for its command, with "_" between the words, so
+ * the bridge comes last, after any options. */
 static const char *
 bridge_of(const char *path)
 {
     const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
     const char *command = strstr(name, "dump-flows_");
 
-    return command ? command + strlen("dump-flows_") : name;
+    if (command) {
+        name = command + strlen("dump-flows_");
+        while (name[0] == '-' || !strncmp(name, "OpenFlow1", 9)) {
+            const char *end = strchr(name, '_');
+
+            if (!end) {
+                break;
+            }
+            name = end + 1;
+        }
+    }
+    return name;
 }
 
 static void
@@ -63,7 +77,7 @@ is_folder(const char *path)
 static void
 read_folder(struct evidence *e, const char *path, int depth)
 {
-    char *ours = xasprintf("%s/sos_commands/openvswitch", path);
+    char *ours = xasprintf("%s/"SOS_FOLDER, path);
     const char *top = is_folder(ours) ? ours : path;
     struct dirent **entries;
     int n = scandir(top, &entries, NULL, versionsort);
@@ -72,7 +86,7 @@ read_folder(struct evidence *e, const char *path, int depth)
         ovs_fatal(errno, "%s: cannot read", top);
     }
     for (int i = 0; i < n; i++) {
-        char *child = xasprintf("%s/%s", top, entries[i]->d_name);
+        char *child = abs_file_name(top, entries[i]->d_name);
         struct stat s;
 
         if (entries[i]->d_name[0] == '.' || lstat(child, &s)) {
@@ -87,6 +101,32 @@ read_folder(struct evidence *e, const char *path, int depth)
     }
     free(entries);
     free(ours);
+}
+
+static void
+read_member(FILE *stream, const char *path, void *e)
+{
+    read_stream(e, stream, path, bridge_of(path));
+}
+
+/* Returns false if 'path' is no archive. */
+static bool
+read_archive(struct evidence *e, const char *path)
+{
+    struct archive_reader reader = {
+        .folder = SOS_FOLDER, .take = read_member, .aux = e,
+    };
+    size_t n_before = e->n_files;
+    char *error = archive_read_file(&reader, path);
+
+    if (error) {
+        /* A part of a dump would give advice that looks as good as any. */
+        ovs_fatal(0, "%s: %s", path, error);
+    } else if (reader.is_archive && e->n_files == n_before) {
+        ovs_fatal(0, "%s: the archive has no "SOS_FOLDER"; unpack it and name "
+                  "its files", path);
+    }
+    return reader.is_archive;
 }
 
 /* The local switch. */
@@ -160,7 +200,8 @@ ask_switch(struct evidence *e)
     ask_for_each(e, "dpctl/dump-dps", "dpctl/dump-flows");
 }
 
-/* Reads the 'n' files or folders in 'names'.  With none, asks the switch. */
+/* Reads the 'n' files, folders or archives in 'names'.  With none, asks the
+ * switch. */
 void
 collect_evidence(struct evidence *e, char *const names[], size_t n)
 {
@@ -174,7 +215,7 @@ collect_evidence(struct evidence *e, char *const names[], size_t n)
             read_stream(e, stdin, "standard input", "");
         } else if (is_folder(names[i])) {
             read_folder(e, names[i], 0);
-        } else {
+        } else if (!read_archive(e, names[i])) {
             read_file(e, names[i]);
         }
     }

@@ -3,20 +3,45 @@
 #include <config.h>
 #include "utilities/clsbench/advise/counters.h"
 
+#include <ctype.h>
+
 #include "util.h"
 
-/* Returns true, and stores the number after it, if 'line' has 'label'. */
-static bool
-find_number(const char *line, const char *label, double *value)
-{
-    const char *found = strstr(line, label);
-    char *end = NULL;
+/* No counter has more than 64 bits. */
+#define MAX_COUNT 2e19
 
-    if (found) {
-        found += strlen(label);
-        *value = strtod(found, &end);
+/* Mail and web pages change the blanks, and releases differ in case. */
+static void
+normalize(char *line)
+{
+    char *out = line;
+
+    for (const char *in = line + strspn(line, "- "); *in; in++) {
+        if (*in != ' ' || in[1] != ' ') {
+            *out++ = tolower((unsigned char) *in);
+        }
     }
-    return found && end != found && *value >= 0;
+    *out = '\0';
+}
+
+/* Returns what follows 'label' if 'line' starts with that, or else NULL. */
+static const char *
+after(const char *line, const char *label)
+{
+    return strncmp(line, label, strlen(label)) ? NULL : line + strlen(label);
+}
+
+/* Returns false unless 'text' starts with a number as a switch prints it.  To
+ * read "9,000,000" as 9 would be worse than not to read it. */
+static bool
+parse_number(const char *text, double *value)
+{
+    char *end;
+
+    text += *text == ' ';
+    *value = strtod(text, &end);
+    return (isdigit((unsigned char) *text) && *value < MAX_COUNT
+            && (!*end || (*end == ' ' && !isdigit((unsigned char) end[1]))));
 }
 
 /* Returns the number before 'unit' in 'line', or 0. */
@@ -35,12 +60,21 @@ number_before(const char *line, const char *unit)
 void
 counters_end_snapshot(struct counters *c)
 {
-    if (c->current.n[COUNT_PACKETS] && (c->current.hz || !c->newer.hz)) {
+    double *n = c->current.n;
+
+    /* Open vSwitch 2.8 and before count passes only. */
+    if (!n[COUNT_PACKETS]) {
+        n[COUNT_PACKETS] = (n[COUNT_EMC_HITS] + n[COUNT_MEGAFLOW_HITS]
+                            + n[COUNT_UPCALLS]);
+    }
+    if (n[COUNT_PACKETS] && !c->is_damaged
+        && (c->current.hz || !c->newer.hz)) {
         c->older = c->newer;
         c->newer = c->current;
     }
     c->current = (struct snapshot) { .hz = 0 };
     c->first_thread[0] = '\0';
+    c->is_damaged = false;
 }
 
 static void
@@ -54,69 +88,90 @@ start_thread(struct counters *c, const char *heading)
     }
 }
 
-/* Returns false if 'line' is not part of such output. */
+static void
+take_counter(struct counters *c, enum counter counter, double value,
+             const char *line)
+{
+    double *n = c->current.n;
+
+    n[counter] += value;
+    if (counter == COUNT_PACKETS) {
+        n[COUNT_BUSY_CYCLES] += value * number_before(line, " cycles/pkt");
+    } else if (counter == COUNT_MEGAFLOW_HITS) {
+        c->thread_hits = value;
+        n[COUNT_PROBES] += value * number_before(line, " subtbl");
+    } else if (counter == COUNT_BUSY_CYCLES) {
+        n[COUNT_ALL_CYCLES] += value;
+    } else if (c->seconds && number_before(line, " % of total") > 1) {
+        /* A switch that does not know its clock prints far over 100%. */
+        double share = number_before(line, " % of total") / 100;
+
+        c->current.hz = share > 2 ? TYPICAL_HZ : value / c->seconds / share;
+    }
+}
+
+/* Returns false if 'line', which it modifies, is not part of such output.  If
+ * the line spoils the snapshot, stores a malloc()'d message in '*errorp'. */
 bool
-counters_take_line(struct counters *c, const char *line)
+counters_take_line(struct counters *c, char *line, char **errorp)
 {
     static const struct {
         const char *label;
         enum counter counter;
     } labels[] = {
         { "packets received:", COUNT_PACKETS },
-        { "Rx packets:", COUNT_PACKETS },
+        { "rx packets:", COUNT_PACKETS },
         { "phwol hits:", COUNT_HARDWARE_HITS },
-        { "PHWOL hits:", COUNT_HARDWARE_HITS },
         { "simple match hits:", COUNT_SIMPLE_HITS },
-        { "Simple Match hits:", COUNT_SIMPLE_HITS },
         { "emc hits:", COUNT_EMC_HITS },
-        { "EMC hits:", COUNT_EMC_HITS },
         { "smc hits:", COUNT_SMC_HITS },
-        { "SMC hits:", COUNT_SMC_HITS },
         { "megaflow hits:", COUNT_MEGAFLOW_HITS },
-        { "Megaflow hits:", COUNT_MEGAFLOW_HITS },
+        { "avg. subtable lookups per megaflow hit:", COUNT_PROBES },
         { "miss with success upcall:", COUNT_UPCALLS },
         { "miss with failed upcall:", COUNT_UPCALLS },
-        { "- Upcalls:", COUNT_UPCALLS },
-        { "- Lost upcalls:", COUNT_UPCALLS },
+        { "upcalls:", COUNT_UPCALLS },
+        { "lost upcalls:", COUNT_UPCALLS },
         { "processing cycles:", COUNT_BUSY_CYCLES },
         { "idle cycles:", COUNT_ALL_CYCLES },
-        { "Used TSC cycles:", COUNT_ALL_CYCLES },
+        { "used tsc cycles:", COUNT_ALL_CYCLES },
+
+        /* Open vSwitch 2.8 and before, where "miss" includes "lost". */
+        { "avg. subtable lookups per hit:", COUNT_PROBES },
+        { "miss:", COUNT_UPCALLS },
+        { "polling cycles:", COUNT_ALL_CYCLES },
     };
-    double *n = c->current.n;
+    const char *text;
     double value;
 
-    if (!strncmp(line, "pmd thread", 10)
-        || !strncmp(line, "main thread", 11)) {
+    normalize(line);
+    if (after(line, "pmd thread") || after(line, "main thread")) {
         start_thread(c, line);
-        return true;
-    } else if (find_number(line, "Measurement duration:", &c->seconds)) {
-        return true;
-    } else if (find_number(line, "lookups per megaflow hit:", &value)) {
-        n[COUNT_PROBES] += value * c->thread_hits;
+        c->current.n_pmds += line[0] == 'p';
         return true;
     }
 
+    text = after(line, "measurement duration:");
+    if (text) {
+        c->seconds = parse_number(text, &value) ? value : 0;
+        return true;
+    }
+
+    /* "dpctl/show -s" has "RX packets:5 errors:0" for each port. */
+    if (!c->first_thread[0] || strstr(line, " errors:")) {
+        return false;
+    }
     for (size_t i = 0; i < ARRAY_SIZE(labels); i++) {
         enum counter counter = labels[i].counter;
 
-        if (!c->first_thread[0]
-            || !find_number(line, labels[i].label, &value)) {
+        text = after(line, labels[i].label);
+        if (!text) {
             continue;
-        }
-        n[counter] += value;
-        if (counter == COUNT_PACKETS) {
-            n[COUNT_BUSY_CYCLES] += value * number_before(line, " cycles/pkt");
-        } else if (counter == COUNT_MEGAFLOW_HITS) {
-            c->thread_hits = value;
-            n[COUNT_PROBES] += value * number_before(line, " subtbl lookups");
-        } else if (counter == COUNT_BUSY_CYCLES) {
-            n[COUNT_ALL_CYCLES] += value;
-        } else if (c->seconds && number_before(line, " % of total") > 1) {
-            /* A switch that does not know its clock prints far over 100%. */
-            double share = number_before(line, " % of total") / 100;
-
-            c->current.hz = (share > 2 ? TYPICAL_HZ
-                             : value / c->seconds / share);
+        } else if (!parse_number(text, &value)) {
+            *errorp = xasprintf("no plain number in \"%s\"", line);
+            c->is_damaged = true;
+        } else {
+            value *= counter == COUNT_PROBES ? c->thread_hits : 1;
+            take_counter(c, counter, value, line);
         }
         return true;
     }

@@ -28,6 +28,7 @@ enum counter {
 struct snapshot {
     double n[N_COUNTERS];
     double hz;                  /* Only "pmd-perf-show" tells.  Else 0. */
+    int n_pmds;
 };
 
 /* All-zero at first. */
@@ -38,9 +39,10 @@ struct counters {
     struct snapshot current;
     char first_thread[64];
     double seconds, thread_hits;
+    bool is_damaged;            /* Is 'current' to be left out? */
 };
 
-bool counters_take_line(struct counters *, const char *line);
+bool counters_take_line(struct counters *, char *line, char **errorp);
 void counters_end_snapshot(struct counters *);
 bool counters_get(const struct counters *, struct snapshot *, bool *is_recent);
 

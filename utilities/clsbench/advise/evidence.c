@@ -83,20 +83,27 @@ take_line(char *line, void *r_)
 {
     struct reading *r = r_;
     enum rule_format format = rule_format_of(line);
+    const char *kind = "skipped a flow";
     char *error = NULL;
+    char netflow;
 
     if (format == RULES_DATAPATH) {
         error = rule_reader_take(&r->megaflows, line);
     } else if (format == RULES_CLASSBENCH || has_openflow_actions(line)
                || strstr(line, "dump-flows ") || !strncmp(line, "*** ", 4)) {
         error = rule_reader_take(&r->flows, line);
+    } else if (ovs_scan(line, "netflow : %c", &netflow)) {
+        r->evidence->has_netflow |= netflow != '[';
+        r->is_useful = true;
     } else {
-        r->is_useful |= (counters_take_line(&r->evidence->counters, line)
-                         || take_upcall_line(r, line));
+        kind = "skipped a reading of the counters";
+        r->is_useful |= (take_upcall_line(r, line)
+                         || counters_take_line(&r->evidence->counters, line,
+                                               &error));
     }
 
     if (error) {
-        input_warn(r->flows.in, "skipped a flow", error);
+        input_warn(r->flows.in, kind, error);
         free(error);
     }
     return NULL;
@@ -139,6 +146,7 @@ read_text(struct evidence *e, struct input *in, const char *bridge,
     char *error = input_for_each_line(in, take_line, &r);
     struct rule_file *flows = r.flows.file;
 
+    e->counters.is_damaged |= error != NULL;
     counters_end_snapshot(&e->counters);
     *is_useful = r.is_useful || flows->n_flows || r.megaflows.file->n_flows;
     e->megaflows = choose_megaflows(e->megaflows, r.megaflows.file);

@@ -20,6 +20,7 @@ struct evidence {
     struct trace capture;
     struct counters counters;
     struct upcall_stats userspace, kernel;
+    bool has_netflow;           /* By "ovs-vsctl list bridge". */
 
     size_t n_files, n_useless_files;
     struct ds warnings;

@@ -91,7 +91,8 @@ model_costs(const struct load *l)
     hit_ns = (l->probes > FEW_PROBES * l->megaflow_hits ? INDEX_NS
               : c.probes / MAX(l->megaflow_hits, DBL_EPSILON));
     miss_ns = LIVE_NS + LIVE_TABLE_NS * n_tables;
-    if (c.upcalls > NEW_TRAFFIC_SHARE * costs_total(&c)) {
+    if (!l->upcalls_stay
+        && c.upcalls > NEW_TRAFFIC_SHARE * costs_total(&c)) {
         c.with_tuplecls = c.rest + MIN(miss_ns * emc_misses,
                                        c.probes + c.upcalls);
     } else {
@@ -100,7 +101,8 @@ model_costs(const struct load *l)
         }
         c.with_tuplecls = (c.rest - c.scatter
                            + MIN(hit_ns * l->megaflow_hits, c.probes)
-                           + MIN(miss_ns * l->upcalls, c.upcalls));
+                           + (l->upcalls_stay ? c.upcalls
+                              : MIN(miss_ns * l->upcalls, c.upcalls)));
     }
     c.with_tuplecls += (emc_misses <= MAX_EMC_MISSES * lookups ? c.caches
                         : MIN(hit_ns * l->emc_hits + SMC_HIT_NS * l->smc_hits,

@@ -18,6 +18,7 @@ struct load {
     double ns;                  /* Measured, or 0. */
     size_t n_megaflows;         /* Or 0 if unknown. */
     size_t n_large_tables;      /* That a packet may pass. */
+    bool upcalls_stay;          /* Are live tables no help? */
 };
 
 /* In ns for each packet received. */

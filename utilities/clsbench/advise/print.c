@@ -19,11 +19,12 @@ static const char *const verdicts[] = {
 };
 
 static const char *
-table_change(const struct advice *a, const struct table_advice *table)
+table_change(const struct advice *a, const struct table_summary *table)
 {
     return (a->verdict == VERDICT_NONE ? "nothing"
-            : table->is_large ? "an index; live for new traffic"
-            : "nothing, unless it makes many megaflows");
+            : !table->is_large ? "nothing, unless it makes many megaflows"
+            : a->outlook.fate == UPCALLS_GO ? "an index; live for new traffic"
+            : "an index");
 }
 
 /* Text. */
@@ -67,9 +68,9 @@ print_tables(const struct advice *a)
 
     printf("\n%-22s %7s %6s %11s  %s\n", "Table", "flows", "masks", "packets",
            "tuplecls changes");
-    for (i = 0; i < MIN(a->n_tables, MAX_TABLES_SHOWN)
-                && (!i || a->tables[i].is_large); i++) {
-        const struct table_advice *t = &a->tables[i];
+    for (i = 0; i < MIN(a->tables.n, MAX_TABLES_SHOWN)
+                && (!i || a->tables.all[i].is_large); i++) {
+        const struct table_summary *t = &a->tables.all[i];
         char *name = xasprintf("%s%s%s", t->bridge, t->bridge[0] ? " " : "",
                                t->name);
 
@@ -78,9 +79,9 @@ print_tables(const struct advice *a)
                t->n_packets, table_change(a, t));
         free(name);
     }
-    if (i < a->n_tables) {
-        printf("and %"PRIuSIZE" %s tables\n", a->n_tables - i,
-               a->tables[i].is_large ? "more" : "small");
+    if (i < a->tables.n) {
+        printf("and %"PRIuSIZE" %s tables\n", a->tables.n - i,
+               a->tables.all[i].is_large ? "more" : "small");
     }
 }
 
@@ -94,7 +95,7 @@ print_text(const struct advice *a)
     printf("Datapath: %s\n", a->datapath ? a->datapath
            : "unknown; only the userspace datapath gains");
     printf("Verdict: %s", verdicts[a->verdict]);
-    if (a->basis) {
+    if (a->basis && a->gain.low) {
         printf(", %.*f to %.*f times the packet rate", a->gain.low < 10,
                a->gain.low, a->gain.high < 10, a->gain.high);
     }
@@ -102,9 +103,9 @@ print_text(const struct advice *a)
     if (a->verdict == VERDICT_GAIN && a->busy_share && a->busy_share < 0.5) {
         puts("The PMD threads are mostly idle, so the gain is headroom.");
     }
-    if (a->verdict == VERDICT_GAIN && a->costs.upcalls > a->costs.probes) {
-        puts("A bridge with sFlow, IPFIX, NetFlow or in-band control has no "
-             "live tables.");
+    if (a->verdict == VERDICT_GAIN && a->outlook.fate == UPCALLS_GO
+        && a->costs.upcalls > a->costs.probes) {
+        puts("That does not hold for a bridge with NetFlow.");
     }
 
     if (a->basis) {
@@ -121,7 +122,7 @@ print_text(const struct advice *a)
         }
         putchar('\n');
     }
-    if (a->n_tables) {
+    if (a->tables.n) {
         print_tables(a);
     }
 
@@ -180,14 +181,15 @@ tables_to_json(const struct advice *a)
 {
     struct json *array = json_array_create_empty();
 
-    for (size_t i = 0; i < a->n_tables; i++) {
-        const struct table_advice *t = &a->tables[i];
+    for (size_t i = 0; i < a->tables.n; i++) {
+        const struct table_summary *t = &a->tables.all[i];
         struct json *json = json_object_create();
 
         json_object_put_string(json, "bridge", t->bridge);
         json_object_put_string(json, "table", t->name);
         put_count(json, "flows", t->n_flows);
         put_count(json, "masks", t->n_masks);
+        put_count(json, "outcomes", t->n_outcomes);
         put_count(json, "packets", t->n_packets);
         json_object_put_string(json, "change", table_change(a, t));
         json_array_add(array, json);

@@ -38,6 +38,7 @@ struct rule_file {
     struct simap port_numbers;  /* Made up, for OpenFlow ports with names. */
 
     size_t n_merged;            /* Rules that took the place of their like. */
+    size_t n_in_band;           /* Flows for in-band control. */
     size_t n_held[N_HOLDERS];   /* Megaflows. */
 };
 

@@ -31,6 +31,11 @@ struct rule_attrs {
     bool drop;                  /* Only for writing flows out. */
     uint64_t n_packets;         /* As a dump gives them. */
 
+    /* What the actions of an OpenFlow flow mean for megaflows. */
+    uint32_t outcome;           /* Their hash. */
+    const char *reads;          /* An address or port, by name, or NULL. */
+    bool recirculates;
+
     struct cls_conjunction *conjs;
     size_t n_conjs;
 };

@@ -7,8 +7,6 @@
 
 #include "util.h"
 
-#define UTF8_BOM "\xef\xbb\xbf"
-#define UTF8_NO_BREAK_SPACE "\xc2\xa0"
 #define DOS_END_OF_FILE 0x1a
 
 /* Further warnings of a kind are only counted. */
@@ -29,6 +27,25 @@ detect_encoding(struct input *in)
     } else {
         in->unit_size = 1;
     }
+}
+
+/* Returns how a file that starts with 'head' is compressed, or NULL. */
+const struct compression *
+input_find_compression(const uint8_t head[INPUT_HEAD_BYTES])
+{
+    static const struct compression all[] = {
+        { "\x1f\x8b", "gzip", "zcat" },
+        { "BZh", "bzip2", "bzcat" },
+        { "\xfd" "7zX", "xz", "xzcat" },
+        { "\x28\xb5\x2f\xfd", "zstd", "zstdcat" },
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(all); i++) {
+        if (!memcmp(head, all[i].magic, strlen(all[i].magic))) {
+            return &all[i];
+        }
+    }
+    return NULL;
 }
 
 /* Starts to read 'stream', which stays the caller's. */
@@ -129,12 +146,41 @@ read_line(struct input *in, bool *eof)
     }
 }
 
-static void
-blank_out(char *line, const char *junk)
+/* Returns the length of the blank that 'p' starts with, or 0. */
+static size_t
+blank_length(const char *p, uint8_t previous)
 {
-    for (char *p = line; (p = strstr(p, junk));) {
-        memset(p, ' ', strlen(junk));
+    static const char *const blanks[] = {
+        "\t",
+        "\xc2\xa0",             /* No-break space. */
+        "\xe2\x80\x87",         /* Figure space. */
+        "\xe2\x80\xaf",         /* Narrow no-break space. */
+        "\xef\xbb\xbf",         /* Byte-order mark. */
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(blanks); i++) {
+        if (*p == *blanks[i] && !strncmp(p, blanks[i], strlen(blanks[i]))) {
+            return strlen(blanks[i]);
+        }
     }
+
+    /* In UTF-8, Latin-1's no-break space only continues a character. */
+    return *p == '\xa0' && previous < 0x80;
+}
+
+/* Makes a space of each other kind of blank. */
+static void
+unify_blanks(char *line)
+{
+    char *out = line;
+
+    for (const char *in = line; *in; out++) {
+        size_t length = blank_length(in, out > line ? *(out - 1) : 0);
+
+        *out = length ? ' ' : *in;
+        in += length ? length : 1;
+    }
+    *out = '\0';
 }
 
 /* Removes terminal colors, such as "ovs-ofctl --color" writes. */
@@ -179,16 +225,16 @@ static char *
 trim_line(char *line)
 {
     remove_colors(line);
+    unify_blanks(line);
 
     size_t len = find_comment(line);
     line[len] = '\0';
-    blank_out(line, "\t");
-    blank_out(line, UTF8_BOM);
-    blank_out(line, UTF8_NO_BREAK_SPACE);
     while (len && strchr(INPUT_BLANKS, line[len - 1])) {
         line[--len] = '\0';
     }
-    line += strspn(line, INPUT_BLANKS);
+
+    /* Mail quotes with ">". */
+    line += strspn(line, INPUT_BLANKS">");
     return *line == '#' ? &line[strlen(line)] : line;
 }
 
@@ -245,9 +291,11 @@ input_finish_warnings(struct input *in)
 char *
 input_for_each_line(struct input *in, input_line_cb *cb, void *aux)
 {
-    if (!memcmp(in->head, "\x1f\x8b", 2)) {
-        return xasprintf("%s: compressed with gzip; pipe it through zcat",
-                         in->name);
+    const struct compression *compression = input_find_compression(in->head);
+
+    if (compression) {
+        return xasprintf("%s: compressed with %s; pipe it through %s",
+                         in->name, compression->name, compression->program);
     }
 
     for (bool eof = false; !eof;) {

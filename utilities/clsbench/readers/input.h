@@ -17,12 +17,13 @@
 
 #define INPUT_MAX_LINE (1024 * 1024)
 #define INPUT_BLANKS " \t"
+#define INPUT_HEAD_BYTES 4
 
 struct input {
     FILE *stream;
     const char *name;
 
-    uint8_t head[4];            /* The first bytes, padded with 0xff. */
+    uint8_t head[INPUT_HEAD_BYTES];     /* Padded with 0xff. */
     size_t head_len, head_used;
 
     size_t unit_size;           /* Bytes in a code unit. */
@@ -35,6 +36,14 @@ struct input {
     struct ds warnings;         /* Lines that start with the place. */
     struct simap n_warnings;    /* By kind. */
 };
+
+struct compression {
+    const char *magic, *name;
+    const char *program;        /* From its standard input to its output. */
+};
+
+const struct compression *input_find_compression(
+    const uint8_t head[INPUT_HEAD_BYTES]);
 
 void input_init(struct input *, FILE *, const char *name);
 void input_destroy(struct input *);

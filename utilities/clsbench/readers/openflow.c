@@ -1,18 +1,18 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 
 /* The input of "ovs-ofctl add-flows", and the output of "ovs-ofctl dump-flows"
- * and "ovs-appctl bridge/dump-flows".
- *
- * Of the actions only "conjunction" bears on a lookup, and the others are not
- * examined. */
+ * and "ovs-appctl bridge/dump-flows". */
 
 #include <config.h>
 #include "utilities/clsbench/readers/parse.h"
 
 #include "openvswitch/ofp-actions.h"
 #include "openvswitch/ofp-parse.h"
-#include "tuplecls/support/array.h"
 #include "utilities/clsbench/readers/fields.h"
+
+/* The priorities of ofproto/in-band.c. */
+#define FIRST_IN_BAND_PRIORITY 180000
+#define LAST_IN_BAND_PRIORITY 180008
 
 /* Is 'name' part of a flow but not of its match? */
 static bool
@@ -74,14 +74,22 @@ is_openflow_line(const char *line)
     return is_flow || has_openflow_actions(line);
 }
 
+/* A dump may have the switch's own flows, which rank above any of OpenFlow's
+ * priorities. */
 static char *
-parse_attribute(const char *name, const char *value, struct rule_attrs *attrs,
-                const char **table)
+parse_attribute(const char *name, const char *value, bool is_dumped,
+                struct rule_attrs *attrs, const char **table)
 {
     unsigned int number;
     uint16_t priority;
 
     if (!strcmp(name, "priority")) {
+        if (is_dumped && str_to_uint(value, 10, &number)
+            && number > UINT16_MAX && number <= INT_MAX) {
+            attrs->priority = (int) number;
+            return NULL;
+        }
+
         char *error = str_to_u16(value, name, &priority);
 
         attrs->priority = error ? 0 : priority;
@@ -101,42 +109,20 @@ parse_attribute(const char *name, const char *value, struct rule_attrs *attrs,
     return NULL;
 }
 
-static char *
-parse_conjunctions(const char *actions, struct rule_attrs *attrs)
-{
-    size_t allocated = 0;
-
-    for (const char *p = actions; (p = strstr(p, "conjunction(")); p++) {
-        int id, clause, n_clauses;
-
-        if (!ovs_scan(p, "conjunction( %i , %d / %d )", &id, &clause,
-                      &n_clauses)) {
-            return xstrdup("expected \"conjunction(id,i/n)\"");
-        } else if (n_clauses < 2 || n_clauses > 64) {
-            return xstrdup("a conjunction must have from 2 to 64 clauses");
-        } else if (clause < 1 || clause > n_clauses) {
-            return xstrdup("clause index must be from 1 to the number of "
-                           "clauses");
-        }
-        TCLS_APPEND(attrs->conjs, attrs->n_conjs, allocated)
-            = (struct cls_conjunction) { id, clause - 1, n_clauses };
-    }
-    return NULL;
-}
-
 char *
 parse_openflow_line(struct rule_reader *reader, char *line)
 {
     char *actions = CONST_CAST(char *, find_actions(line));
     struct match match = MATCH_CATCHALL_INITIALIZER;
     struct rule_attrs attrs = RULE_ATTRS_INITIALIZER;
+    bool is_dumped = strstr(line, "duration=");
     const char *table = "0";
     char *name, *value, *error;
 
     if (!actions) {
         return xstrdup("the flow has no \"actions=\"");
     }
-    error = parse_conjunctions(actions, &attrs);
+    error = parse_openflow_actions(actions, &attrs);
     *actions = '\0';
 
     attrs.priority = OFP_DEFAULT_PRIORITY;
@@ -144,7 +130,7 @@ parse_openflow_line(struct rule_reader *reader, char *line)
         if (!strncmp(name, "delete", 6) || !strncmp(name, "modify", 6)) {
             error = xasprintf("\"%s\": flows can only be added", name);
         } else if (is_attribute(name)) {
-            error = parse_attribute(name, value, &attrs, &table);
+            error = parse_attribute(name, value, is_dumped, &attrs, &table);
         } else {
             error = fields_parse(reader->file, reader->in, name, value,
                                  &match);
@@ -155,6 +141,9 @@ parse_openflow_line(struct rule_reader *reader, char *line)
         char *set = xasprintf("%s%s%s", reader->section,
                               reader->section[0] ? "/" : "", table);
 
+        reader->file->n_in_band += (attrs.priority >= FIRST_IN_BAND_PRIORITY
+                                    && attrs.priority
+                                       <= LAST_IN_BAND_PRIORITY);
         fields_normalize(reader->in, &match);
         error = rule_file_add(reader->file, set, &match, &attrs);
         free(set);

@@ -22,6 +22,9 @@ struct rule_reader {
     char section[40];
 };
 
+/* actions.c */
+char *parse_openflow_actions(const char *actions, struct rule_attrs *);
+
 /* classbench.c */
 bool is_classbench_filter(const char *line);
 char *parse_classbench_filter(struct rule_reader *, char *line);

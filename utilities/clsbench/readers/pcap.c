@@ -14,6 +14,10 @@
 #define PCAPNG_MAGIC 0x0a0d0d0a
 #define NONE SIZE_MAX
 
+/* The size of a dp_packet has 16 bits, but frames that a host has yet to
+ * segment can be longer.  This much of a frame has all its headers. */
+#define MAX_KEPT 16384
+
 /* What a link type has in place of an Ethernet header. */
 struct link {
     int type;
@@ -74,6 +78,46 @@ make_ethernet(const struct link *link, struct dp_packet *packet)
     return true;
 }
 
+/* Makes the IP header of 'packet', which lacks the last 'n_cut' bytes of its
+ * frame, agree with what is left.  A length of 0 stands for any that 16 bits
+ * cannot hold.  One that was too long for the whole frame stays wrong. */
+static void
+shorten_ip_length(struct dp_packet *packet, size_t n_cut)
+{
+    size_t size = dp_packet_size(packet);
+    uint8_t *data = dp_packet_data(packet);
+    size_t ofs = offsetof(struct eth_header, eth_type);
+    ovs_be16 type, length;
+    size_t rest;
+
+    for (;; ofs += VLAN_HEADER_LEN) {
+        if (ofs + sizeof type + IPV6_HEADER_LEN > size) {
+            return;
+        }
+        memcpy(&type, &data[ofs], sizeof type);
+        if (!eth_type_vlan(type)) {
+            break;
+        }
+    }
+
+    ofs += sizeof type;
+    if (type == htons(ETH_TYPE_IP)) {
+        rest = size - ofs;
+        ofs += offsetof(struct ip_header, ip_tot_len);
+    } else if (type == htons(ETH_TYPE_IPV6)) {
+        rest = size - ofs - IPV6_HEADER_LEN;
+        ofs += offsetof(struct ovs_16aligned_ip6_hdr, ip6_plen);
+    } else {
+        return;
+    }
+
+    memcpy(&length, &data[ofs], sizeof length);
+    if (!length || (ntohs(length) > rest && ntohs(length) <= rest + n_cut)) {
+        length = htons(rest);
+        memcpy(&data[ofs], &length, sizeof length);
+    }
+}
+
 static char *
 read_packets(struct input *in, pcap_t *pcap, const struct link *link,
              ofp_port_t in_port, struct trace *trace)
@@ -84,21 +128,24 @@ read_packets(struct input *in, pcap_t *pcap, const struct link *link,
     char *cause = NULL;
     int status = 0;
 
-    dp_packet_init(&packet, 2048);
+    dp_packet_init(&packet, 2 + ETH_HEADER_LEN + MAX_KEPT);
     while (!cause && (status = pcap_next_ex(pcap, &record, &captured)) == 1) {
+        size_t whole = MAX(record->len, record->caplen);
+        size_t kept = MIN(whole, MAX_KEPT);
         struct flow flow;
 
         /* OVS parses no further than an IP header whose payload is missing, so
          * put back what the snapshot length cut off. */
         dp_packet_clear(&packet);
         dp_packet_reserve(&packet, 2 + ETH_HEADER_LEN);
-        dp_packet_put(&packet, captured, record->caplen);
-        dp_packet_put_zeros(&packet, (MAX(MIN(record->len, PCAP_MAX_PACKET),
-                                          record->caplen) - record->caplen));
+        dp_packet_put(&packet, captured, MIN(record->caplen, kept));
+        dp_packet_put_zeros(&packet, kept - dp_packet_size(&packet));
         if (!make_ethernet(link, &packet)) {
             input_warn(in, "skipped a packet that is shorter than its header",
                        NULL);
             continue;
+        } else if (kept < whole) {
+            shorten_ip_length(&packet, whole - kept);
         }
         flow_extract(&packet, &flow);
         flow.in_port.odp_port = 0;
