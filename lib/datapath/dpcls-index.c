@@ -17,6 +17,9 @@ BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
 #define FILL_SLICE 256
 #define MAX_UNRECORDED_RULES (FILL_SLICE / 4)
 
+/* Fewer rules, and their index, stay in the CPU's caches. */
+#define MIN_LARGE_RULES 1024
+
 static ATOMIC(const struct tcls_engine *) configured_engine;
 
 /* Makes 'engine' the choice of each dpcls created from now on.  NULL restores
@@ -71,6 +74,20 @@ bool
 dpcls_index_in_use(const struct dpcls *cls)
 {
     return answering_table(cls) != NULL;
+}
+
+/* Returns true if 'cls' has an index that lookups wait for.  Thread-safe. */
+bool
+dpcls_index_is_large(const struct dpcls *cls)
+{
+    return tcls_flag(&cls->index.is_large) && dpcls_index_in_use(cls);
+}
+
+static void
+set_n_rules(struct dpcls *cls, size_t n)
+{
+    cls->index.n_rules = n;
+    atomic_store_relaxed(&cls->index.is_large, n >= MIN_LARGE_RULES);
 }
 
 static void
@@ -259,7 +276,8 @@ dpcls_index_init(struct dpcls *cls)
     rculist_init(&index->all_subtables);
     reset_counters(cls);
     index->choice = dpcls_index_get_default();
-    index->n_rules = index->n_indexed = 0;
+    set_n_rules(cls, 0);
+    index->n_indexed = 0;
     index->generation = 0;
     index->started = false;
 }
@@ -274,7 +292,7 @@ dpcls_index_destroy(struct dpcls *cls)
 void
 dpcls_index_insert(struct dpcls *cls, struct dpcls_rule *rule)
 {
-    cls->index.n_rules++;
+    set_n_rules(cls, cls->index.n_rules + 1);
     rule->index_generation = 0;
     if (get_table(cls)) {
         add_to_table(cls, rule);
@@ -289,7 +307,7 @@ dpcls_index_insert(struct dpcls *cls, struct dpcls_rule *rule)
 void
 dpcls_index_remove(struct dpcls *cls, struct dpcls_rule *rule)
 {
-    cls->index.n_rules--;
+    set_n_rules(cls, cls->index.n_rules - 1);
     if (is_indexed(cls, rule)) {
         tcls_table_remove(get_table(cls), rule->indexed);
         cls->index.n_indexed--;

@@ -40,6 +40,7 @@ struct dpcls_index {
      * instead could skip a subtable that an insertion moves. */
     struct rculist all_subtables;
 
+    atomic_bool is_large;
     atomic_ullong n_lookups;
     atomic_ullong n_probes;
 
@@ -59,6 +60,7 @@ void dpcls_index_remove(struct dpcls *, struct dpcls_rule *);
 void dpcls_index_add_subtable(struct dpcls *, struct dpcls_subtable *);
 void dpcls_index_remove_subtable(struct dpcls *, struct dpcls_subtable *);
 bool dpcls_index_in_use(const struct dpcls *);
+bool dpcls_index_is_large(const struct dpcls *);
 
 /* Choosing and observing an engine. */
 void dpcls_index_set_default(const struct tcls_engine *);

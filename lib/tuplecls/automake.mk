@@ -8,6 +8,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/datapath/dpif-netdev-engine.h \
 	lib/datapath/emc-bypass.c \
 	lib/datapath/emc-bypass.h \
+	lib/datapath/flow-hints.c \
+	lib/datapath/flow-hints.h \
 	lib/live/action.c \
 	lib/live/action.h \
 	lib/live/datapath/budget.c \
@@ -24,6 +26,19 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/live/tally.h \
 	lib/live/upcall.c \
 	lib/live/upcall.h \
+	lib/lookahead/compat.h \
+	lib/lookahead/datapath.h \
+	lib/lookahead/forecast.c \
+	lib/lookahead/forecast.h \
+	lib/lookahead/lookahead.c \
+	lib/lookahead/lookahead.h \
+	lib/lookahead/pass.c \
+	lib/lookahead/pass.h \
+	lib/lookahead/plan.c \
+	lib/lookahead/plan.h \
+	lib/lookahead/snapshot.h \
+	lib/lookahead/tuple.c \
+	lib/lookahead/tuple.h \
 	lib/openflow/classifier-audit.c \
 	lib/openflow/classifier-audit.h \
 	lib/openflow/classifier-batch.c \
@@ -169,7 +184,12 @@ lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
 	$(AM_V_GEN)(cd $(srcdir)/lib; \
 	 have () { ! grep -q "$$2" $$3 || echo "#define TCLS_HAVE_$$1 1"; }; \
 	 have BAD_CSUM bad_csum flow.h; \
+	 have CHECKSUM_GOOD dp_packet_ip_checksum_good dp-packet.h; \
 	 have CONJ_FLOWS conj_flows classifier.h; \
+	 have CONN_KEY_NODES conn_key_node conntrack-private.h; \
+	 have CONNS_BY_ZONE 'conns.UINT16_MAX' conntrack-private.h; \
+	 have GROWING_BATCHES dp_packet_batch_destroy dp-packet.h; \
+	 have PACKET_OFFLOADS dp_packet_ip_checksum_unknown dp-packet.h; \
 	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
 	 have RCU_TRIE_FIELD rcu_field_ptr classifier.h; \
 	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp

@@ -7,6 +7,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/macros.at \
 	tests/tuplecls/stress/stress.at \
+	tests/tuplecls/switch/batches.at \
 	tests/tuplecls/switch/classifier.at \
 	tests/tuplecls/switch/conntrack.at \
 	tests/tuplecls/switch/defaults.at \
@@ -46,6 +47,7 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/tsan.supp \
 	tests/tuplecls/switch/dummy.py \
 	tests/tuplecls/switch/pipelines.py \
+	tests/tuplecls/switch/test-batches.py \
 	tests/tuplecls/switch/test-defaults.py \
 	tests/tuplecls/switch/test-dpdk.py \
 	tests/tuplecls/switch/test-emc-bypass.py \

@@ -15,6 +15,7 @@ sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 
 sanitized_library = \
 	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c \
+	         lib/lookahead/%.c \
 	         lib/live/%.c,$(lib_libopenvswitch_la_SOURCES))
 sanitized_switch = \
 	$(filter lib/bridge/%.c lib/live/%.c,$(ofproto_libofproto_la_SOURCES))
