@@ -5,7 +5,8 @@
 
 #include "coverage.h"
 #include "datapath/dpcls-index.h"
-#include "dpif-netdev-perf.h"
+#include "datapath/dpif-netdev-compat.h"
+#include "dpif-netdev.h"
 #include "random.h"
 #include "smap.h"
 #include "tuplecls/registry.h"
@@ -70,13 +71,6 @@ emc_bypass_configure_port(const struct smap *other_config,
                          smap_get_bool(other_config, "emc-enable", false));
 }
 
-/* '*emc_requested' must last as long as 'bypass' is in use. */
-void
-emc_bypass_init(struct emc_bypass *bypass, atomic_bool *emc_requested)
-{
-    *bypass = (struct emc_bypass) { .emc_requested = emc_requested };
-}
-
 static uint64_t
 read_counter(struct pmd_perf_stats *stats, enum pmd_stat_type type)
 {
@@ -97,17 +91,20 @@ read_counts(struct pmd_perf_stats *stats)
     };
 }
 
-/* Call before polling the queue.  Adjusts '*emc_insert_min', where 0 turns the
- * EMC off, for the coming batch. */
+/* Call before processing a batch, so that an empty poll costs nothing.
+ * '*emc_requested' is the port's.  Adjusts the 'emc_insert_min' of 'pmd',
+ * where 0 turns the EMC off, which the thread sets anew for each poll. */
 void
-emc_bypass_begin(struct emc_bypass *bypass, struct pmd_perf_stats *stats,
-                 uint32_t *emc_insert_min)
+emc_bypass_begin(struct emc_bypass *bypass, atomic_bool *emc_requested,
+                 struct dp_netdev_pmd_thread *pmd)
 {
-    bool emc_requested;
+    uint32_t *emc_insert_min = &pmd->ctx.emc_insert_min;
+    bool is_requested;
 
     atomic_read_relaxed(&allowed, &bypass->measuring);
-    atomic_read_relaxed(bypass->emc_requested, &emc_requested);
-    if (!bypass->measuring || emc_requested || !*emc_insert_min) {
+    atomic_read_relaxed(emc_requested, &is_requested);
+    if (!bypass->measuring || is_requested || !*emc_insert_min
+        || pmd->core_id == NON_PMD_CORE_ID) {
         bypass->measuring = bypass->active = false;
     } else if (bypass->active && random_uint32() % SAMPLE_RATE) {
         bypass->measuring = false;
@@ -117,7 +114,7 @@ emc_bypass_begin(struct emc_bypass *bypass, struct pmd_perf_stats *stats,
             *emc_insert_min = MIN((uint64_t) *emc_insert_min * SAMPLE_RATE,
                                   UINT32_MAX);
         }
-        bypass->start = read_counts(stats);
+        bypass->start = read_counts(&pmd->perf_stats);
     }
 }
 
@@ -133,7 +130,7 @@ emc_pays(const struct emc_bypass_counts *counts, uint64_t margin)
 
 /* Call after processing a batch. */
 void
-emc_bypass_end(struct emc_bypass *bypass, struct pmd_perf_stats *stats)
+emc_bypass_end(struct emc_bypass *bypass, struct dp_netdev_pmd_thread *pmd)
 {
     struct emc_bypass_counts *window = &bypass->window;
     struct emc_bypass_counts now;
@@ -143,7 +140,7 @@ emc_bypass_end(struct emc_bypass *bypass, struct pmd_perf_stats *stats)
         return;
     }
 
-    now = read_counts(stats);
+    now = read_counts(&pmd->perf_stats);
     window->hits += now.hits - bypass->start.hits;
     window->misses += now.misses - bypass->start.misses;
     window->probes += now.probes - bypass->start.probes;

@@ -16,7 +16,7 @@
 
 #include "ovs-atomic.h"
 
-struct pmd_perf_stats;
+struct dp_netdev_pmd_thread;
 struct smap;
 
 struct emc_bypass_counts {
@@ -25,9 +25,8 @@ struct emc_bypass_counts {
     uint64_t probes;            /* What the dpcls spent on those. */
 };
 
-/* For one queue, used by its PMD thread only. */
+/* For one queue, used by its PMD thread only.  All-zero at first. */
 struct emc_bypass {
-    atomic_bool *emc_requested;         /* The port's. */
     bool active;
     bool measuring;                     /* The current batch. */
     struct emc_bypass_counts start;     /* The thread's, before the batch. */
@@ -38,9 +37,8 @@ void emc_bypass_configure(const struct smap *other_config);
 void emc_bypass_configure_port(const struct smap *other_config,
                                atomic_bool *emc_requested);
 
-void emc_bypass_init(struct emc_bypass *, atomic_bool *emc_requested);
-void emc_bypass_begin(struct emc_bypass *, struct pmd_perf_stats *,
-                      uint32_t *emc_insert_min);
-void emc_bypass_end(struct emc_bypass *, struct pmd_perf_stats *);
+void emc_bypass_begin(struct emc_bypass *, atomic_bool *emc_requested,
+                      struct dp_netdev_pmd_thread *);
+void emc_bypass_end(struct emc_bypass *, struct dp_netdev_pmd_thread *);
 
 #endif /* emc-bypass.h */

@@ -11,7 +11,6 @@
 #include "command-line.h"
 #include "datapath/dpif-netdev-compat.h"
 #include "datapath/emc-bypass.h"
-#include "dpif-netdev-perf.h"
 #include "openflow/classifier-audit.h"
 #include "openvswitch/meta-flow.h"
 #include "smap.h"
@@ -247,6 +246,8 @@ test_audit(struct ovs_cmdl_context *ctx OVS_UNUSED)
     cls_rule_destroy(&deny);
 }
 
+static atomic_bool emc_requested;
+
 /* Runs four million packets, of which 'percent' would hit the EMC and the
  * others take 'probes' each.  Returns the percentage of the last million for
  * which the EMC was on. */
@@ -254,21 +255,22 @@ static int
 run_traffic(struct emc_bypass *bypass, int percent, int probes)
 {
     enum { BATCH = 100, N_BATCHES = 40000, N_LAST = 10000 };
-    static struct pmd_perf_stats stats;
+    static struct dp_netdev_pmd_thread pmd;
+    struct pmd_perf_stats *stats = &pmd.perf_stats;
     int n_on = 0;
 
     for (int i = 0; i < N_BATCHES; i++) {
-        uint32_t insert_min = UINT32_MAX / 100;
         int hits;
 
-        emc_bypass_begin(bypass, &stats, &insert_min);
-        hits = insert_min ? percent : 0;
-        pmd_perf_update_counter(&stats, PMD_STAT_EXACT_HIT, hits);
-        pmd_perf_update_counter(&stats, PMD_STAT_MASKED_HIT, BATCH - hits);
-        pmd_perf_update_counter(&stats, PMD_STAT_MASKED_LOOKUP,
+        pmd.ctx.emc_insert_min = UINT32_MAX / 100;
+        emc_bypass_begin(bypass, &emc_requested, &pmd);
+        hits = pmd.ctx.emc_insert_min ? percent : 0;
+        pmd_perf_update_counter(stats, PMD_STAT_EXACT_HIT, hits);
+        pmd_perf_update_counter(stats, PMD_STAT_MASKED_HIT, BATCH - hits);
+        pmd_perf_update_counter(stats, PMD_STAT_MASKED_LOOKUP,
                                 (BATCH - hits) * probes);
-        emc_bypass_end(bypass, &stats);
-        n_on += insert_min && i >= N_BATCHES - N_LAST;
+        emc_bypass_end(bypass, &pmd);
+        n_on += pmd.ctx.emc_insert_min && i >= N_BATCHES - N_LAST;
     }
     return n_on * 100 / N_LAST;
 }
@@ -277,13 +279,11 @@ static void
 test_emc_bypass(struct ovs_cmdl_context *ctx OVS_UNUSED)
 {
     struct smap config = SMAP_INITIALIZER(&config);
-    atomic_bool emc_requested;
-    struct emc_bypass bypass;
+    struct emc_bypass bypass = { .active = false };
 
     dpcls_index_set_default(&tcls_auto);
     emc_bypass_configure(&config);
     emc_bypass_configure_port(&config, &emc_requested);
-    emc_bypass_init(&bypass, &emc_requested);
     ovs_assert(run_traffic(&bypass, 100, 3) == 100);
     ovs_assert(run_traffic(&bypass, 80, 3) == 100);
     ovs_assert(run_traffic(&bypass, 25, 3) < 5);
