@@ -6,6 +6,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/clsbench/clsbench.at \
 	tests/tuplecls/groups.at \
 	tests/tuplecls/macros.at \
+	tests/tuplecls/pipelines/pipelines.at \
 	tests/tuplecls/stress/stress.at \
 	tests/tuplecls/switch/batches.at \
 	tests/tuplecls/switch/classifier.at \
@@ -14,7 +15,6 @@ TUPLECLS_AT = \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
 	tests/tuplecls/switch/live.at \
-	tests/tuplecls/switch/pipelines.at \
 	tests/tuplecls/switch/release.at \
 	tests/tuplecls/unit/engines.at \
 	tests/tuplecls/unit/oracle.at \
@@ -36,6 +36,16 @@ EXTRA_DIST += \
 	tests/tuplecls/data/pasted.in \
 	tests/tuplecls/forced/diff \
 	tests/tuplecls/forced/mask-groups.txt \
+	tests/tuplecls/pipelines/actions.py \
+	tests/tuplecls/pipelines/firewall.py \
+	tests/tuplecls/pipelines/network.py \
+	tests/tuplecls/pipelines/openflow.py \
+	tests/tuplecls/pipelines/player.py \
+	tests/tuplecls/pipelines/script.py \
+	tests/tuplecls/pipelines/tables.py \
+	tests/tuplecls/pipelines/test-pipelines.py \
+	tests/tuplecls/pipelines/traffic.py \
+	tests/tuplecls/pipelines/unmet.py \
 	tests/tuplecls/stress/heap-probe.c \
 	tests/tuplecls/stress/test-advice.py \
 	tests/tuplecls/stress/test-going-back.py \
@@ -46,13 +56,11 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/tsan-fences.h \
 	tests/tuplecls/stress/tsan.supp \
 	tests/tuplecls/switch/dummy.py \
-	tests/tuplecls/switch/pipelines.py \
 	tests/tuplecls/switch/test-batches.py \
 	tests/tuplecls/switch/test-defaults.py \
 	tests/tuplecls/switch/test-dpdk.py \
 	tests/tuplecls/switch/test-emc-bypass.py \
-	tests/tuplecls/switch/test-live.py \
-	tests/tuplecls/switch/test-pipelines.py
+	tests/tuplecls/switch/test-live.py
 
 tests_ovstest_SOURCES += \
 	tests/tuplecls/stress/fuzz-engines.c \

@@ -27,6 +27,15 @@ oracle_runs = \
 check-concurrency: all
 	@$(call for_each_seed,$(call concurrency_runs,$(ovs_tree)/tests/ovstest))
 
+FIRST_SEED = 1
+LAST_SEED = 1000
+run_pipelines = \
+	PYTHONPATH=$(abs_srcdir)/utilities:$(abs_srcdir)/tests/tuplecls/switch \
+	$(run_python) $(abs_srcdir)/tests/tuplecls/pipelines/test-pipelines.py
+check-pipelines: all
+	$(run_pipelines) $(ovs_tree) compare $(FIRST_SEED) $(LAST_SEED) \
+	    $(PIPELINE_OPTIONS)
+
 # These change flows, engines and bridges under live traffic.
 live_cases = "changes_under_traffic bundles" "changes_under_traffic steps auto" \
 	bridges_and_engines_come_and_go modified_flows regulars_get_cached
@@ -108,5 +117,5 @@ check-vhost-user: all _build/packages/dpdk
 	    _build/packages/dpdk/usr/bin/dpdk-testpmd
 
 .PHONY: soak check-advice check-going-back check-ovn check-vhost-user
-.PHONY: check-concurrency check-asan check-tsan fuzz
+.PHONY: check-pipelines check-concurrency check-asan check-tsan fuzz
 .PHONY: check-worst-cases bench-worst-cases

@@ -67,12 +67,14 @@ class DummySwitch(Switch):
         finally:
             super().__exit__()
 
-    def port_words(self, bridge, n):
+    def interface_words(self, n):
         settings = ([f"type={self.input_type}"] if n < 3 else [
             "type=dummy", f"options:tx_pcap={self.directory}/p{n}.pcap"])
-        return ["--", "add-port", bridge, f"p{n}", "--", "set", "Interface",
-                f"p{n}", f"ofport_request={n}",
+        return ["--", "set", "Interface", f"p{n}", f"ofport_request={n}",
                 f"options:rx_burst={self.burst}", *settings]
+
+    def port_words(self, bridge, n):
+        return ["--", "add-port", bridge, f"p{n}", *self.interface_words(n)]
 
     def add_tunnel(self):
         """Geneve packets that come to port p12 enter at port TUNNEL."""
