@@ -6,7 +6,8 @@
 #include "bitmap.h"
 #include "coverage.h"
 #include "datapath/dpif-netdev-compat.h"
-#include "tuplecls/key/batch.h"
+#include "datapath/prefetch.h"
+#include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/support/pages.h"
 
@@ -18,8 +19,8 @@ COVERAGE_DEFINE(flow_hint_hit);
 #define N_SLOTS (UINT32_C(1) << SLOT_BITS)
 
 /* A million hints, as in the SMC. */
-#define N_BUCKETS (UINT32_C(1) << 17)
-#define BUCKET_HINTS 8
+#define N_BUCKETS (UINT32_C(1) << 16)
+#define BUCKET_HINTS 16
 
 /* One connection in so many always has hints.  The others do while that sample
  * shows that hints pay: a hit saves about three times what a miss costs. */
@@ -27,8 +28,10 @@ COVERAGE_DEFINE(flow_hint_hit);
 #define SAMPLE_SIZE 1024
 #define MIN_SAMPLE_HITS (SAMPLE_SIZE / 4)
 
-/* From a megaflow's statistics to the end of a usual key. */
-#define FLOW_LINES 4
+/* What a lookup reads of a usual key, and of its megaflow. */
+#define KEY_BYTES (16 * sizeof(uint64_t))
+#define FLOW_BYTES (offsetof(struct dp_netdev_flow, cr.flow.buf) + KEY_BYTES \
+                    - offsetof(struct dp_netdev_flow, stats))
 
 struct hint_bucket {
     uint32_t hints[BUCKET_HINTS];       /* The newest first. */
@@ -98,21 +101,30 @@ spread(uint32_t hash)
     return hash ^ (hash >> 15);
 }
 
-static struct hint_bucket *
-bucket_of(const struct flow_hints *hints, uint32_t spread_hash)
+/* The packet picks the bucket, so that its next pass finds that in the CPU's
+ * cache.  The key's hash, which differs in each pass, gives the top bits. */
+static uint32_t
+hint_hash(const struct dp_packet *packet, const struct netdev_flow_key *key)
 {
-    return &hints->buckets[spread_hash % N_BUCKETS];
+    return (spread(dp_packet_get_rss_hash(packet)) % N_SLOTS
+            | ROUND_DOWN(spread(key->hash), N_SLOTS));
+}
+
+static struct hint_bucket *
+bucket_of(const struct flow_hints *hints, uint32_t hash)
+{
+    return &hints->buckets[hash % N_BUCKETS];
 }
 
 static bool
-is_sampled(uint32_t spread_hash)
+is_sampled(uint32_t hash)
 {
-    return spread_hash % N_BUCKETS < N_BUCKETS / SAMPLE_RATE;
+    return hash % N_BUCKETS < N_BUCKETS / SAMPLE_RATE;
 }
 
-/* Returns the slot that 'bucket' has for 'spread_hash', or 0. */
+/* Returns the slot that 'bucket' has for 'hash', or 0. */
 static uint32_t
-find_slot(const struct hint_bucket *bucket, uint32_t spread_hash)
+find_slot(const struct hint_bucket *bucket, uint32_t hash)
 {
     uint32_t slot = 0;
 
@@ -120,60 +132,35 @@ find_slot(const struct hint_bucket *bucket, uint32_t spread_hash)
     for (size_t i = 0; i < BUCKET_HINTS; i++) {
         uint32_t hint = bucket->hints[i];
 
-        slot |= (hint ^ spread_hash) >> SLOT_BITS ? 0 : hint;
+        slot |= (hint ^ hash) >> SLOT_BITS ? 0 : hint;
     }
     return slot % N_SLOTS;
 }
 
 static void
-set_slot(struct hint_bucket *bucket, uint32_t spread_hash, uint32_t slot)
+set_slot(struct hint_bucket *bucket, uint32_t hash, uint32_t slot)
 {
-    uint32_t hint = ROUND_DOWN(spread_hash, N_SLOTS) | slot;
+    uint32_t hint = ROUND_DOWN(hash, N_SLOTS) | slot;
 
     for (size_t i = 0; i < BUCKET_HINTS; i++) {
         uint32_t older = bucket->hints[i];
 
         bucket->hints[i] = hint;
-        if (!older || !((older ^ spread_hash) >> SLOT_BITS)) {
+        if (!older || !((older ^ hash) >> SLOT_BITS)) {
             break;
         }
         hint = older;
     }
 }
 
-/* Announces a lookup of a key with this 'hash'. */
+/* Announces a lookup of 'packet', which has its hash. */
 void
-flow_hints_prefetch(const struct flow_hints *hints, uint32_t hash)
+flow_hints_prefetch(const struct flow_hints *hints,
+                    const struct dp_packet *packet)
 {
     if (hints->pay) {
-        OVS_PREFETCH(bucket_of(hints, spread(hash)));
+        OVS_PREFETCH(bucket_of(hints, spread(dp_packet_get_rss_hash(packet))));
     }
-}
-
-/* Like dpcls_rule_matches_key(), without a branch for each word. */
-static bool
-flow_matches(const struct dp_netdev_flow *flow, const struct miniflow *packet)
-{
-    const uint64_t *masks = miniflow_get_values(&flow->cr.mask->mf);
-    const uint64_t *values = miniflow_get_values(&flow->cr.flow.mf);
-    const uint64_t *words = miniflow_get_values(packet);
-    uint64_t difference = 0;
-    size_t unit;
-
-    FLOWMAP_FOR_EACH_UNIT (unit) {
-        map_t present = packet->map.bits[unit];
-
-        for (map_t map = flow->cr.flow.mf.map.bits[unit]; map;
-             map = zero_rightmost_1bit(map)) {
-            map_t bit = rightmost_1bit(map);
-            uint64_t word = words[count_1bits(present & (bit - 1))];
-            uint64_t keep = -(uint64_t) !!(present & bit);
-
-            difference |= (word & keep & *masks++) ^ *values++;
-        }
-        words += count_1bits(present);
-    }
-    return !difference;
 }
 
 /* Follows the hints for the keys in 'map', each step for all of them.  Returns
@@ -183,6 +170,7 @@ follow_hints(const struct flow_hints *hints, odp_port_t in_port,
              const struct netdev_flow_key *keys[], const uint32_t hashes[],
              uint32_t map, struct dpcls_rule *rules[])
 {
+    const struct tcls_kernels *kernels = tcls_kernels;
     const struct flow_slots *slots = get_slots(hints);
     struct dp_netdev_flow *flows[TCLS_MAX_BATCH];
     uint32_t numbers[TCLS_MAX_BATCH];
@@ -199,21 +187,17 @@ follow_hints(const struct flow_hints *hints, odp_port_t in_port,
             map &= ~(UINT32_C(1) << i);
             continue;
         }
-        for (size_t line = 0; line < FLOW_LINES; line++) {
-            OVS_PREFETCH((char *) &flows[i]->stats + line * CACHE_LINE_SIZE);
-        }
+        prefetch_bytes(&flows[i]->stats, FLOW_BYTES);
     }
     ULLONG_FOR_EACH_1 (i, map) {
-        const char *masks = (const char *) &flows[i]->cr.mask->buf;
-
-        OVS_PREFETCH(masks);
-        OVS_PREFETCH(masks + CACHE_LINE_SIZE);
+        prefetch_bytes(flows[i]->cr.mask->buf, KEY_BYTES);
         OVS_PREFETCH(ovsrcu_get(struct dp_netdev_actions *,
                                 &flows[i]->actions));
     }
     ULLONG_FOR_EACH_1 (i, map) {
         if (flows[i]->in_port == in_port
-            && flow_matches(flows[i], &keys[i]->mf)) {
+            && kernels->covers(&flows[i]->cr.flow.mf, &flows[i]->cr.mask->mf,
+                               &keys[i]->mf)) {
             rules[i] = &flows[i]->cr;
         } else {
             map &= ~(UINT32_C(1) << i);
@@ -263,10 +247,11 @@ ask_dpcls(const struct flow_hints *hints, struct dpcls *cls,
     return all_found;
 }
 
-/* Like dpcls_lookup(), for 'keys' that have their packets' hashes.  A hint
- * counts as one probe. */
+/* Like dpcls_lookup(), for the 'keys' of 'packets', all with their hashes.  A
+ * hint counts as one probe. */
 bool
 flow_hints_lookup(struct flow_hints *hints, struct dpcls *cls,
+                  struct dp_packet *const packets[],
                   const struct netdev_flow_key *keys[],
                   struct dpcls_rule *rules[], size_t n, int *n_probes)
 {
@@ -286,7 +271,7 @@ flow_hints_lookup(struct flow_hints *hints, struct dpcls *cls,
     }
 
     for (size_t i = 0; i < n; i++) {
-        hashes[i] = spread(keys[i]->hash);
+        hashes[i] = hint_hash(packets[i], keys[i]);
         sample |= (is_sampled(hashes[i]) ? UINT32_C(1) : 0) << i;
         if (hints->pay) {
             OVS_PREFETCH(bucket_of(hints, hashes[i]));

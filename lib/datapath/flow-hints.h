@@ -23,6 +23,7 @@
 #include "ovs-rcu.h"
 
 struct dp_netdev_flow;
+struct dp_packet;
 struct dpcls;
 struct dpcls_rule;
 struct netdev_flow_key;
@@ -41,8 +42,9 @@ uint32_t flow_hints_reserve(struct flow_hints *);
 void flow_hints_add(struct flow_hints *, struct dp_netdev_flow *);
 void flow_hints_remove(struct flow_hints *, const struct dp_netdev_flow *);
 
-void flow_hints_prefetch(const struct flow_hints *, uint32_t hash);
+void flow_hints_prefetch(const struct flow_hints *, const struct dp_packet *);
 bool flow_hints_lookup(struct flow_hints *, struct dpcls *,
+                       struct dp_packet *const packets[],
                        const struct netdev_flow_key *keys[],
                        struct dpcls_rule *rules[], size_t n, int *n_probes);
 

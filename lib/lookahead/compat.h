@@ -98,14 +98,14 @@ lookahead_conns(const struct conntrack *ct, uint16_t zone OVS_UNUSED)
 #endif
 }
 
-/* The key of the packets in a connection's original direction. */
+/* The key of a connection's replies, or else of its other packets. */
 static inline const struct conn_key *
-lookahead_conn_key(const struct conn *conn)
+lookahead_conn_key(const struct conn *conn, bool reply)
 {
 #ifdef TCLS_HAVE_CONN_KEY_NODES
-    return &conn->key_node[CT_DIR_FWD].key;
+    return &conn->key_node[reply ? CT_DIR_REV : CT_DIR_FWD].key;
 #else
-    return &conn->key;
+    return reply ? &conn->rev_key : &conn->key;
 #endif
 }
 
@@ -117,8 +117,21 @@ lookahead_conn_key(const struct conn *conn)
 #define LOOKAHEAD_CONN_NODE offsetof(struct conn, cm_node)
 #endif
 
-/* In 3.1.0 those replies find an entry of their own.  Returns the connection
- * of such an entry, and otherwise NULL. */
+static inline struct conn *
+lookahead_conn_of(const struct cmap_node *node)
+{
+#ifdef TCLS_HAVE_CONN_KEY_NODES
+    const struct conn_key_node *key_node
+        = CONTAINER_OF(node, struct conn_key_node, cm_node);
+
+    return CONTAINER_OF(key_node - key_node->dir, struct conn, key_node[0]);
+#else
+    return CONTAINER_OF(node, struct conn, cm_node);
+#endif
+}
+
+/* In 3.1.0 the replies to a connection with NAT find an entry of their own.
+ * Returns the connection of such an entry, and otherwise NULL. */
 static inline struct conn *
 lookahead_conn_behind(const struct conn *entry OVS_UNUSED)
 {

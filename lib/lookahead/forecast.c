@@ -3,14 +3,15 @@
 #include <config.h>
 #include "lookahead/forecast.h"
 
+#include "datapath/prefetch.h"
 #include "ipf.h"
 #include "lookahead/tuple.h"
 
 #define FTP_PORT 21
 #define TFTP_PORT 69
 
-/* What TCP's state adds to a struct conn. */
-#define CONN_TAIL 32
+/* With TCP's state. */
+#define CONN_SIZE (sizeof(struct conn) + 24)
 
 /* Conntrack may treat these ports specially even without a helper. */
 static bool
@@ -38,7 +39,10 @@ ct_forecast_start(struct conntrack *ct, struct ct_forecast *f,
 
     f->packet = packet;
     f->action = *action;
-    if (md->conn && lookahead_conn_key(md->conn)->zone == action->zone) {
+    f->node = NULL;
+    f->conn = NULL;
+    f->reply = false;
+    if (md->conn && lookahead_conn_key(md->conn, false)->zone == f->key.zone) {
         f->kind = CT_FORECAST_CACHED;
         f->conn = md->conn;
         return true;
@@ -55,30 +59,54 @@ ct_forecast_start(struct conntrack *ct, struct ct_forecast *f,
     return true;
 }
 
-static void
-prefetch_conn(const void *conn)
+static bool
+has_expired(struct conn *conn, long long int now)
 {
-    const char *end = (const char *) conn + sizeof(struct conn) + CONN_TAIL;
+    long long int expiration;
 
-    for (const char *p = conn; p < end; p += CACHE_LINE_SIZE) {
-        OVS_PREFETCH(p);
-    }
-    OVS_PREFETCH(end - 1);
+    atomic_read_relaxed(&conn->expiration, &expiration);
+    return now >= expiration;
 }
 
+/* Conntrack hashes a key's padding, so that is zero. */
+static inline bool
+keys_equal(const struct conn_key *a, const struct conn_key *b)
+{
+    uint64_t x[sizeof *a / 8], y[sizeof *b / 8];
+
+    BUILD_ASSERT(sizeof *a == 6 * 8);
+    memcpy(x, a, sizeof x);
+    memcpy(y, b, sizeof y);
+    return !((x[0] ^ y[0]) | (x[1] ^ y[1]) | (x[2] ^ y[2]) | (x[3] ^ y[3])
+             | (x[4] ^ y[4]) | (x[5] ^ y[5]));
+}
+
+/* The first node nearly always is the one that conntrack would find. */
 static void
 find_conn(struct conntrack *ct, struct ct_forecast *f, long long int now)
 {
-    if (conn_key_lookup(ct, &f->key, f->hash, now, &f->conn, &f->reply)) {
-        struct conn *behind = lookahead_conn_behind(f->conn);
+    struct conn *conn = lookahead_conn_of(f->node);
+    bool forward = keys_equal(lookahead_conn_key(conn, false), &f->key);
+    bool reverse = keys_equal(lookahead_conn_key(conn, true), &f->key);
+    struct conn *behind = lookahead_conn_behind(conn);
 
-        if (behind) {
-            prefetch_conn(behind);
-            f->conn = behind;
-            f->reply = !f->reply;
+    f->reply = !forward;
+    if (OVS_UNLIKELY(forward == reverse
+                     || (!behind && has_expired(conn, now)))) {
+        if (!conn_key_lookup(ct, &f->key, f->hash, now, &conn, &f->reply)) {
+            return;
         }
-        f->kind = CT_FORECAST_FOUND;
+        behind = lookahead_conn_behind(conn);
     }
+
+    /* If this has expired, still_finds() notices. */
+    if (behind) {
+        prefetch_bytes(behind, CONN_SIZE);
+        conn = behind;
+        f->reply = !f->reply;
+    }
+    f->conn = conn;
+    f->kind = CT_FORECAST_FOUND;
 }
 
 static const struct ct_l4_proto *
@@ -111,8 +139,7 @@ glance_at_conn(struct ct_forecast *f)
     const volatile struct conn *conn = f->conn;
 
     f->result = (f->key.nw_proto == IPPROTO_TCP || conn->was_established
-                 || (f->kind == CT_FORECAST_FOUND && f->reply)
-                 ? CT_UPDATE_VALID : CT_UPDATE_VALID_NEW);
+                 || f->reply ? CT_UPDATE_VALID : CT_UPDATE_VALID_NEW);
     f->mark = conn->mark;
     f->label.u64.lo = conn->label.u64.lo;
     f->label.u64.hi = conn->label.u64.hi;
@@ -150,16 +177,15 @@ ct_forecasts_make(struct conntrack *ct, struct ct_forecast forecasts[],
 
     for (f = forecasts; f < end; f++) {
         if (f->kind == CT_FORECAST_ABSENT) {
-            const struct cmap_node *node
-                = cmap_find(lookahead_conns(ct, f->action.zone), f->hash);
-
-            if (node) {
-                prefetch_conn((const char *) node - LOOKAHEAD_CONN_NODE);
+            f->node = cmap_peek(lookahead_conns(ct, f->key.zone), f->hash);
+            if (f->node) {
+                prefetch_bytes((const char *) f->node
+                               - LOOKAHEAD_CONN_NODE, CONN_SIZE);
             }
         }
     }
     for (f = forecasts; f < end; f++) {
-        if (f->kind == CT_FORECAST_ABSENT) {
+        if (f->node) {
             find_conn(ct, f, now);
         }
     }
@@ -177,8 +203,7 @@ state_after(const struct ct_forecast *f)
 
     return (f->result == CT_UPDATE_INVALID ? CS_INVALID
             : f->result == CT_UPDATE_VALID_NEW ? state | CS_NEW
-            : ((state & ~CS_NEW) | CS_ESTABLISHED
-               | (f->reply ? CS_REPLY_DIR : 0)));
+            : (state & ~CS_NEW) | CS_ESTABLISHED | f->reply * CS_REPLY_DIR);
 }
 
 static void
@@ -198,7 +223,8 @@ give_result(const struct ct_forecast *f)
             handle_nat(f->packet, f->conn, zone, f->reply, false);
         }
         write_ct_md(f->packet, zone, NULL,
-                    f->conn ? lookahead_conn_key(f->conn) : &f->key, NULL);
+                    f->conn ? lookahead_conn_key(f->conn, false) : &f->key,
+                    NULL);
         md->reply = f->reply;
         md->icmp_related = false;
     }
@@ -229,16 +255,13 @@ static bool
 still_finds(struct conntrack *ct, const struct ct_forecast *f,
             long long int now)
 {
-    long long int expiration;
-
     if (f->kind == CT_FORECAST_ABSENT) {
         return (!has_expectations(ct)
                 && !conn_key_lookup(ct, &f->key, f->hash, now, NULL, NULL));
     }
 
     /* A connection is replaced only after it has been made to expire. */
-    atomic_read_relaxed(&f->conn->expiration, &expiration);
-    return f->kind == CT_FORECAST_CACHED || now < expiration;
+    return f->kind == CT_FORECAST_CACHED || !has_expired(f->conn, now);
 }
 
 /* Lets the packet update its connection, and corrects 'f'.  Returns true if

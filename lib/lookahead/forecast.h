@@ -26,6 +26,7 @@ struct ct_forecast {
     struct lookahead_ct_action action;
     struct conn_key key;
     uint32_t hash;
+    const struct cmap_node *node;       /* The first with that hash. */
 
     enum ct_forecast_kind kind;
     bool reply;

@@ -5,6 +5,7 @@
 
 #include "coverage.h"
 #include "datapath/dpcls-index.h"
+#include "datapath/prefetch.h"
 #include "lookahead/forecast.h"
 #include "lookahead/pass.h"
 #include "odp-execute.h"
@@ -78,18 +79,6 @@ add_branch(struct lookahead *la, struct packet_batch_per_flow *batch,
 /* Running ahead. */
 
 static void
-prefetch_actions(const struct dp_netdev_actions *actions)
-{
-    const char *end = (const char *) actions->actions + actions->size;
-
-    for (const char *p = (const char *) actions + CACHE_LINE_SIZE; p < end;
-         p += CACHE_LINE_SIZE) {
-        OVS_PREFETCH(p);
-    }
-    OVS_PREFETCH(end - 1);
-}
-
-static void
 start_forecasts(struct lookahead *la, struct branch *b)
 {
     struct ct_forecast *forecasts = &la->forecasts[la->n_forecasts];
@@ -113,7 +102,7 @@ start_actions(struct lookahead *la, struct branch *b)
 
     if (plan->ending == LOOKAHEAD_NOWHERE
         || (b->is_tentative && !plan->in_place)) {
-        prefetch_actions(b->actions);
+        prefetch_bytes(b->actions, sizeof *b->actions + b->actions->size);
         return;
     }
 

@@ -38,7 +38,7 @@ parse_packets(struct pass *pass, size_t n)
             miniflow_extract(packet, &key->mf);
             key->hash = pass->class->get_rss_hash(packet, &key->mf);
             if (!pass->pmd->ctx.emc_insert_min) {
-                flow_hints_prefetch(&pass->pmd->hints, key->hash);
+                flow_hints_prefetch(&pass->pmd->hints, packet);
             }
             key->len = netdev_flow_key_size(miniflow_n_values(&key->mf));
             pass->hits[i].tcp_flags = miniflow_get_tcp_flags(&key->mf);
@@ -120,6 +120,7 @@ search_one_port(struct pass *pass)
     odp_port_t in_port = first->md.in_port.odp_port;
     struct dpcls *cls = pass->class->lookup_dpcls(pass->pmd, in_port);
     const struct netdev_flow_key *keys[NETDEV_MAX_BURST];
+    struct dp_packet *packets[NETDEV_MAX_BURST];
     struct dpcls_rule *rules[NETDEV_MAX_BURST];
     uint8_t places[NETDEV_MAX_BURST];
     size_t n = 0, i;
@@ -128,6 +129,7 @@ search_one_port(struct pass *pass)
     ULLONG_FOR_EACH_1 (i, pass->pending) {
         if (pass->packets[i]->md.in_port.odp_port == in_port) {
             pass->pending &= ~(UINT32_C(1) << i);
+            packets[n] = pass->packets[i];
             keys[n] = &pass->keys[i];
             places[n++] = i;
         }
@@ -136,7 +138,8 @@ search_one_port(struct pass *pass)
         return;
     }
 
-    flow_hints_lookup(&pass->pmd->hints, cls, keys, rules, n, &n_probes);
+    flow_hints_lookup(&pass->pmd->hints, cls, packets, keys, rules, n,
+                      &n_probes);
     pmd_perf_update_counter(&pass->pmd->perf_stats, PMD_STAT_MASKED_LOOKUP,
                             n_probes);
     for (i = 0; i < n; i++) {

@@ -10,6 +10,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/datapath/emc-bypass.h \
 	lib/datapath/flow-hints.c \
 	lib/datapath/flow-hints.h \
+	lib/datapath/prefetch.h \
 	lib/live/action.c \
 	lib/live/action.h \
 	lib/live/datapath/budget.c \

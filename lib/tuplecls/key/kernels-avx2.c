@@ -96,5 +96,6 @@ const struct tcls_kernels tcls_kernels_avx2 = {
     .gather = tcls_avx2_gather,
     .hash = tcls_avx2_hash,
     .match = tcls_avx2_match,
+    .covers = tcls_portable_covers,
 };
 #endif /* TCLS_X86_KERNELS */

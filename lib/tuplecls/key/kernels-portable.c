@@ -56,10 +56,39 @@ portable_match(const struct tcls_batch *batch, uint32_t map)
     return hits;
 }
 
+bool
+tcls_portable_covers(const struct miniflow *value, const struct miniflow *mask,
+                     const struct miniflow *flow)
+{
+    const uint64_t *values = miniflow_get_values(value);
+    const uint64_t *masks = miniflow_get_values(mask);
+    const uint64_t *words = miniflow_get_values(flow);
+    static const uint64_t zero = 0;
+    uint64_t difference = 0;
+    size_t unit;
+
+    FLOWMAP_FOR_EACH_UNIT (unit) {
+        map_t present = flow->map.bits[unit];
+
+        for (map_t map = value->map.bits[unit]; map;
+             map = zero_rightmost_1bit(map)) {
+            map_t bit = rightmost_1bit(map);
+            const uint64_t *word
+                = (present & bit ? &words[count_1bits(present & (bit - 1))]
+                   : &zero);
+
+            difference |= (*word & *masks++) ^ *values++;
+        }
+        words += count_1bits(present);
+    }
+    return !difference;
+}
+
 const struct tcls_kernels tcls_kernels_portable = {
     .name = "portable",
     .is_supported = portable_is_supported,
     .gather = portable_gather,
     .hash = portable_hash,
     .match = portable_match,
+    .covers = tcls_portable_covers,
 };

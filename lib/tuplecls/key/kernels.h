@@ -41,7 +41,16 @@ struct tcls_kernels {
     /* Returns the part of 'map' for which 'batch->rules[i]' matches key
      * 'i'. */
     uint32_t (*match)(const struct tcls_batch *batch, uint32_t map);
+
+    /* Returns true if 'flow' has 'value' in the bits of 'mask', which has the
+     * same map as 'value'. */
+    bool (*covers)(const struct miniflow *value, const struct miniflow *mask,
+                   const struct miniflow *flow);
 };
+
+bool tcls_portable_covers(const struct miniflow *value,
+                          const struct miniflow *mask,
+                          const struct miniflow *flow);
 
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__CHECKER__)
 #define TCLS_X86_KERNELS 1

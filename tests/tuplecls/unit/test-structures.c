@@ -13,10 +13,12 @@
 #include "datapath/emc-bypass.h"
 #include "openflow/classifier-audit.h"
 #include "openvswitch/meta-flow.h"
+#include "random.h"
 #include "smap.h"
 #include "tests/ovstest.h"
 #include "tests/tuplecls/support/test-util.h"
 #include "tuplecls/engines/tuplemerge/masks.h"
+#include "tuplecls/key/kernels.h"
 #include "tuplecls/registry.h"
 #include "tuplecls/support/compat.h"
 #include "tuplecls/table/stats.h"
@@ -246,6 +248,55 @@ test_audit(struct ovs_cmdl_context *ctx OVS_UNUSED)
     cls_rule_destroy(&deny);
 }
 
+/* Gives about 'n' random words of 'flow' random bits. */
+static void
+fill_words(struct flow *flow, uint32_t n)
+{
+    uint64_t words[FLOW_U64S];
+
+    for (size_t i = 0; i < FLOW_U64S; i++) {
+        words[i] = random_range(FLOW_U64S) < n ? random_uint64() : 0;
+    }
+    memcpy(flow, words, sizeof *flow);
+}
+
+/* Miniflows of every size, which differ from the rule in at most one byte. */
+static void
+test_covers(struct ovs_cmdl_context *ctx OVS_UNUSED)
+{
+    int n_covered = 0, n_tries = 20000;
+
+    for (int i = 0; i < n_tries; i++) {
+        struct minimatch minimatch;
+        struct miniflow *mini;
+        struct match match;
+        struct flow flow;
+        bool expected;
+
+        memset(&match, 0, sizeof match);
+        fill_words(&flow, random_range(40));
+        fill_words(&match.wc.masks, random_range(40));
+        match.flow = flow;
+        if (i % 2) {
+            ((uint8_t *) &match.flow)[random_range(sizeof flow)] ^= 0xff;
+        }
+        match_zero_wildcarded_fields(&match);
+        expected = flow_equal_except(&flow, &match.flow, &match.wc);
+        n_covered += expected;
+
+        minimatch_init(&minimatch, &match);
+        mini = miniflow_create(&flow);
+        for (size_t k = 0; tcls_kernels_at(k); k++) {
+            ovs_assert(tcls_kernels_at(k)->covers(
+                           minimatch.flow, &minimatch.mask->masks, mini)
+                       == expected);
+        }
+        free(mini);
+        minimatch_destroy(&minimatch);
+    }
+    ovs_assert(n_covered > n_tries / 2 && n_covered < n_tries - 1000);
+}
+
 static atomic_bool emc_requested;
 
 /* Runs four million packets, of which 'percent' would hit the EMC and the
@@ -317,6 +368,7 @@ test_structures_main(int argc, char *argv[])
         { "tuplemerge-paper", NULL, 0, 0, test_tuplemerge_paper, OVS_RO },
         { "tupletree-churn", NULL, 0, 0, test_tupletree_churn, OVS_RO },
         { "audit", NULL, 0, 0, test_audit, OVS_RO },
+        { "covers", NULL, 0, 0, test_covers, OVS_RO },
         { "emc-bypass", NULL, 0, 0, test_emc_bypass, OVS_RO },
         { NULL, NULL, 0, 0, NULL, OVS_RO },
     };
