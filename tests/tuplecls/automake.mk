@@ -50,6 +50,7 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/test-advice.py \
 	tests/tuplecls/stress/test-going-back.py \
 	tests/tuplecls/stress/test-ovn.py \
+	tests/tuplecls/stress/test-shared-connections.py \
 	tests/tuplecls/stress/test-soak.py \
 	tests/tuplecls/stress/test-vhost-user.py \
 	tests/tuplecls/stress/tsan-rcu.c \

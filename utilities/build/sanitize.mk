@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: Apache-2.0
 #
-# Read after the Makefile of a built tree.  Compiles our files and the
-# classifiers around them once more, with Clang and the sanitizers that
-# $(variant) names, and links them ahead of the ordinary library.
+# Read after the Makefile of a built tree.  Compiles our files and those that
+# we patch once more, with Clang and the sanitizers that $(variant) names, and
+# links them ahead of the ordinary libraries.
 
 sanitizers_asan = address,undefined
 sanitizers_tsan = thread
@@ -13,30 +13,35 @@ sanitized_cc = $(filter %ccache,$(CC)) clang
 sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 	-fsanitize=$(sanitizers_$(variant)) -fno-sanitize-recover=all
 
-sanitized_library = \
-	$(filter lib/tuplecls/%.c lib/datapath/%.c lib/openflow/%.c \
-	         lib/lookahead/%.c \
-	         lib/live/%.c,$(lib_libopenvswitch_la_SOURCES))
-sanitized_switch = \
-	$(filter lib/bridge/%.c lib/live/%.c,$(ofproto_libofproto_la_SOURCES))
+# Ours are the files in the folders below lib/.
+ours_in = $(foreach file,$(filter lib/%.c,$1), \
+	$(if $(word 3,$(subst /, ,$(file))),$(file)))
+patched := $(shell sed -n 's/^+++ \(.*\.c\)$$/\1/p' \
+	$(dir $(lastword $(MAKEFILE_LIST)))../../patches/*/*.patch)
+sanitized_in = $(sort $(call ours_in,$1) $(filter $(patched) $(also),$1))
+
+sanitized_library = $(call sanitized_in,$(lib_libopenvswitch_la_SOURCES))
+sanitized_switch = $(call sanitized_in,$(ofproto_libofproto_la_SOURCES)) \
+	$(filter %.c,$(vswitchd_ovs_vswitchd_SOURCES))
 sanitized_tests = \
 	$(filter tests/tuplecls/%.c,$(tests_ovstest_SOURCES)) tests/ovstest.c
 fuzzer_sources = $(addprefix tests/tuplecls/, \
 	stress/fuzz-engines.c support/random-rules.c support/test-util.c)
 
-# ThreadSanitizer has to see each store by which stock code publishes a rule.
+# ThreadSanitizer has to see each atomic operation that orders what it sees.
 ifeq ($(variant),tsan)
-sanitized_library += $(addprefix lib/, \
-	ccmap.c classifier.c cmap.c dpif-netdev.c dpif-netdev-lookup-generic.c \
-	pvector.c)
-sanitized_tests += tests/tuplecls/stress/tsan-rcu.c
+also = $(addprefix lib/, \
+	ccmap.c cmap.c conntrack-icmp.c conntrack-other.c conntrack-tcp.c \
+	conntrack-tp.c dpif-netdev-lookup-generic.c pvector.c)
+sanitized_library += tests/tuplecls/stress/tsan-rcu.c
 sanitized_ldflags = -Wl,--wrap=ovsrcu_postpone__
-$(foreach folder,tuplecls datapath openflow live,$(out)/lib/$(folder)/%.o): \
+$(out)/lib/%.o $(out)/ofproto/%.o: \
 	CPPFLAGS += -include tests/tuplecls/stress/tsan-fences.h
 endif
 
 # The fuzzer would spend most of its time on the oracle and on comparisons.
 ifeq ($(variant),fuzz)
+patched =
 sanitized_flags += -fno-sanitize-coverage=trace-cmp
 $(out)/tests/tuplecls/support/random-rules.o: sanitized_flags = -O2
 endif
@@ -55,7 +60,7 @@ $(out)/ovstest: $(call objects,$(sanitized_tests)) lib/libopenvswitch.la
 
 # With the links beside it, $(out) passes for a built tree.
 $(out)/vswitchd/ovs-vswitchd: $(call objects,$(sanitized_switch)) \
-		$(vswitchd_ovs_vswitchd_OBJECTS) $(vswitchd_ovs_vswitchd_LDADD)
+		$(vswitchd_ovs_vswitchd_LDADD)
 	@mkdir -p $(@D)
 	@ln -sf $(abspath ovsdb utilities) $(out)
 	@ln -sf $(abspath vswitchd/vswitch.ovsschema) $(@D)

@@ -29,9 +29,10 @@ check-concurrency: all
 
 FIRST_SEED = 1
 LAST_SEED = 1000
-run_pipelines = \
-	PYTHONPATH=$(abs_srcdir)/utilities:$(abs_srcdir)/tests/tuplecls/switch \
-	$(run_python) $(abs_srcdir)/tests/tuplecls/pipelines/test-pipelines.py
+switch_tests = $(abs_srcdir)/tests/tuplecls
+with_switch = PYTHONPATH=$(abs_srcdir)/utilities:$(switch_tests)/switch \
+	$(run_python)
+run_pipelines = $(with_switch) $(switch_tests)/pipelines/test-pipelines.py
 check-pipelines: all
 	$(run_pipelines) $(ovs_tree) compare $(FIRST_SEED) $(LAST_SEED) \
 	    $(PIPELINE_OPTIONS)
@@ -40,16 +41,26 @@ check-pipelines: all
 live_cases = "changes_under_traffic bundles" "changes_under_traffic steps auto" \
 	bridges_and_engines_come_and_go modified_flows regulars_get_cached
 
+# $(call check_switch,VARIANT) runs a whole sanitized switch.
+SANITIZED_PIPELINES = 20
+define check_switch
+	+$(call sanitized,$1,vswitchd/ovs-vswitchd)
+	for case in $(live_cases); do \
+	    $(with_switch) $(switch_tests)/switch/test-live.py \
+	        $(ovs_tree)/sanitized/$1 $$case || exit 1; \
+	done
+	$(run_pipelines) $(ovs_tree)/sanitized/$1 \
+	    compare 1 $(SANITIZED_PIPELINES) pmds racing
+	$(with_switch) $(switch_tests)/stress/test-shared-connections.py \
+	    $(ovs_tree)/sanitized/$1 share 300
+endef
+
 asan_ovstest = $(ovs_tree)/sanitized/asan/ovstest
 check-asan: all
 	+$(call sanitized,asan,ovstest)
 	@$(call for_each_seed,$(call concurrency_runs,$(asan_ovstest)) \
 	                      $(call oracle_runs,$(asan_ovstest)))
-	+$(call sanitized,asan,vswitchd/ovs-vswitchd)
-	for case in $(live_cases); do \
-	    $(with_package) $(srcdir)/tests/tuplecls/switch/test-live.py \
-	        $(ovs_tree)/sanitized/asan $$case || exit 1; \
-	done
+	$(call check_switch,asan)
 
 check-tsan: export TSAN_OPTIONS = halt_on_error=1 \
 	suppressions=$(abs_srcdir)/tests/tuplecls/stress/tsan.supp
@@ -57,6 +68,7 @@ check-tsan: all
 	+$(call sanitized,tsan,ovstest)
 	@$(call for_each_seed, \
 	    $(call concurrency_runs,$(ovs_tree)/sanitized/tsan/ovstest))
+	$(call check_switch,tsan)
 
 # The corpus is kept, so each run goes on from the last.
 FUZZ_SECONDS = 300

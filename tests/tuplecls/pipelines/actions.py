@@ -205,7 +205,8 @@ class Actions:
             mpls=["push_mpls:0x8847,set_field:16->mpls_label",
                   "push_mpls:0x8847,set_mpls_ttl:2,dec_mpls_ttl"]
             * bool(flow.width),
-            encap=[lambda: self.encapsulation(flow)] * 3)
+            # Stock aborts on encap(mpls) after pop_mpls and a patch port.
+            encap=[lambda: self.encapsulation(flow)] * 3 * (flow.bridge == 0))
 
     def encapsulation(self, flow):
         """Stock cannot undo this after a bucket, so it goes in a clone."""

@@ -70,6 +70,8 @@ def wire_up(switch):
             {patch("a0", "b0", first)} {patch("a1", "b1", second)}
         -- add-bond far far-tcp b0 b1 {lacp}
             {patch("b0", "a0", first)} {patch("b1", "a1", second)}
+        -- set Bridge br0 other_config:controller-queue-size=512
+        -- set Bridge br1 other_config:controller-queue-size=512
         -- del-port p99"""
     ports = [word for bridge, n in (("br1", BR1_OUTPUT), ("far", FAR_OUTPUT),
                                     ("br0", FIREWALL),

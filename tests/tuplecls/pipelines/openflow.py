@@ -7,10 +7,12 @@ import socket
 import struct
 
 HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, EXPERIMENTER = range(5)
-SET_CONFIG, MULTIPART_REQUEST, MULTIPART_REPLY = 9, 18, 19
+SET_CONFIG, FLOW_MOD, MULTIPART_REQUEST, MULTIPART_REPLY = 9, 14, 18, 19
 BARRIER_REQUEST, BARRIER_REPLY, SET_ASYNC = 20, 21, 28
 TABLE_STATS, PORT_STATS, GROUP_STATS, METER_STATS = 3, 4, 6, 9
 NICIRA, SET_PACKET_IN_FORMAT, PACKET_IN2 = 0x2320, 16, 2
+ADD, DELETE_STRICT = 0, 4
+OXM_ETH_TYPE, OXM_IPV4_SRC_W = 0x80000a02, 0x80001708
 
 
 class Channel:
@@ -60,6 +62,14 @@ class Channel:
             self.receive()
         replies, self.replies = self.replies[:-1], []
         return replies
+
+    def change_flow(self, command, table, priority, source, length):
+        """The flow drops an IPv4 source prefix.  Does not wait."""
+        mask = 0xffffffff << 32 - length & 0xffffffff
+        self.send(FLOW_MOD, struct.pack(
+            "!16x2B4xH3I4x" "2H" "IH" "3I2x", table, command, priority,
+            *[0xffffffff] * 3, 1, 22, OXM_ETH_TYPE, 0x800, OXM_IPV4_SRC_W,
+            source & mask, mask))
 
     def counters(self):
         """Maps each table, port, group and meter to its counters."""

@@ -13,7 +13,7 @@ from tempfile import NamedTemporaryFile
 
 import network
 from dummy import CHUNK, SENTINEL, DummySwitch, wait_until
-from openflow import Channel
+from openflow import ADD, DELETE_STRICT, Channel
 from script import Command, Inspect, Load, Send, Wait
 from tables import MODERN
 from traffic import arrival
@@ -25,15 +25,19 @@ BRIDGE_UUID = re.compile(rb"(?<=\x80\0\0\x14).{16}", re.S)
 
 
 class Player(DummySwitch):
-    def __init__(self, ovs, is_reference=False, pmds=False):
-        """A reference is told of 'pmds' too, but does not have them."""
+    def __init__(self, ovs, is_reference=False, pmds=False, is_racing=False):
+        """A reference is told of 'pmds' too, but does not have them.  With
+        'is_racing', the revalidators also run among the packets."""
         super().__init__(ovs, {"n-revalidator-threads": "1",
                                "n-handler-threads": "1",
+                               # Without time, they quiesce by counting polls.
+                               "pmd-maxsleep": "50", "pmd-sleep-max": "50",
                                **(STOCK if is_reference else {})},
                          pmds and not is_reference)
         self.env["TUPLECLS_AUDIT"] = "1"
         self.is_reference = is_reference
         self.with_pmds = pmds
+        self.is_racing = is_racing
 
     def interface_words(self, n):
         return [*super().interface_words(n),
@@ -41,7 +45,6 @@ class Player(DummySwitch):
 
     def _start(self):
         super()._start()
-        self.call("time/stop")
         network.wire_up(self)
         self.call("vlog/set", "file:err")
         self.channels = [Channel(self.short_path(f"{bridge}.mgmt"))
@@ -52,6 +55,7 @@ class Player(DummySwitch):
             capture.seek(24)
         wait_until(lambda: self.call("bond/show", "tcp").count(": enabled")
                    == 2, "LACP has brought the bond up")
+        self.call("time/stop")
 
     def __exit__(self, *exception):
         """Leaves it to the caller to ask for complaints()."""
@@ -59,11 +63,15 @@ class Player(DummySwitch):
 
     def complaints(self):
         """Errors in the log, and what an abort or a sanitizer prints."""
+        status = self.daemons["ovs-vswitchd"].poll()
         return [line for line in self.log().splitlines()
-                if not re.search(r"\|(INFO|WARN)\|", line)]
+                if not re.search(r"\|(INFO|WARN)\|", line)
+                ] + [f"ovs-vswitchd ended with status {status}"] * bool(status)
 
     def revalidate(self):
         """Pausing waits for the round that resuming starts."""
+        # The main loop passes on a change in the turn after it has seen it.
+        self.call("version")
         self.call("revalidator/resume")
         self.call("revalidator/pause")
 
@@ -71,6 +79,9 @@ class Player(DummySwitch):
         # What the first round learns or expires, the second applies.
         self.revalidate()
         self.revalidate()
+
+    def coverage(self, name):
+        return int(self.call("coverage/read-counter", name))
 
     def live_packets(self):
         return sum(int(n) for bridge in network.BRIDGES for n in re.findall(
@@ -128,32 +139,51 @@ class Player(DummySwitch):
         self.call("time/warp", str(1000 * event.seconds))
         self.catch_up()
 
-    def send_chunk(self, port, frames):
-        """Returns once a sentinel behind the frames reaches the controller."""
-        is_underlay = port == f"p{network.UNDERLAY_PORT}"
-        sentinel = arrival(network.PEERS[0] if is_underlay else port,
-                           SENTINEL)[1]
-        events = self.channels[0].events
-        start = len(events)
-        self.call("netdev-dummy/receive", port,
-                  *map(bytes.hex, [*frames, sentinel]))
-        while not (ends := [e for e in events[start:] if SENTINEL in e]):
-            start = len(events)
-            ready = select.select(self.channels, [], [], 60)[0]
-            assert ready, f"the packets for {port} did not get through"
-            for channel in ready:
-                channel.receive()
-        events.remove(ends[0])
+    def send_chunks(self, chunks):
+        """Returns once a sentinel behind each has reached the controller."""
+        channel = self.channels[0]
+        start = len(channel.events)
+        for port, frames in chunks:
+            is_underlay = port == f"p{network.UNDERLAY_PORT}"
+            sentinel = arrival(network.PEERS[0] if is_underlay else port,
+                               SENTINEL)[1]
+            self.call("netdev-dummy/receive", port,
+                      *map(bytes.hex, [*frames, sentinel]))
+            if self.changes:
+                channel.change_flow(*self.changes.pop(0))
+        while sum(SENTINEL in e for e in channel.events[start:]) < len(chunks):
+            for ready in select.select(self.channels, [], [])[0]:
+                ready.receive()
+        channel.events[start:] = [e for e in channel.events[start:]
+                                  if SENTINEL not in e]
+
+    def send_together(self, batches):
+        longest = max(len(frames) for _, frames in batches)
+        for i in range(0, longest or 1, CHUNK):
+            self.send_chunks([(port, frames[i:i + CHUNK])
+                              for port, frames in batches])
 
     def send_all(self, event):
         if self.is_reference:
             self.call("upcall/set-flow-limit", str(10000 * event.reference))
-        for port, frames in event.batches:
-            for i in range(0, len(frames) or 1, CHUNK):
-                self.send_chunk(port, frames[i:i + CHUNK])
-            if frames and port in ("p1", "p2") and self.with_pmds:
-                # A PMD thread may still be busy with the sentinel's batch.
-                self.send_chunk(port, [])
+        self.changes = [(command, *flow) for flow in event.churn
+                        for command in (ADD, DELETE_STRICT)]
+        if self.is_racing:
+            self.call("revalidator/resume")
+        polled = [batch for batch in event.batches
+                  if self.with_pmds and batch[0] in ("p1", "p2")]
+        if polled:
+            self.send_together(polled)
+            # A thread may still be busy with its sentinel's batch.
+            self.send_chunks([(port, []) for port, _ in polled])
+        for batch in event.batches:
+            if batch not in polled:
+                self.send_together([batch])
+        for change in self.changes:
+            self.channels[0].change_flow(*change)
+        self.channels[0].barrier()
+        if self.is_racing:
+            self.call("revalidator/pause")
         self.catch_up()
         self.read_messages()
         for port, capture in self.captures.items():
@@ -205,7 +235,9 @@ class Player(DummySwitch):
                 if kind != "group":
                     counts = [a - b for a, b in zip(
                         counts, baseline.get((kind, number), repeat(0)))]
-                if kind != "port" or number in network.COUNTED:
+                # Stock counts a cached IGMP report for the ports of a flood.
+                if kind != "port" or (number in network.COUNTED
+                                      and not self.snoops):
                     self.note_counts(kind, bridge, number, counts)
             for table, packets, size, flow in re.findall(
                     r"^(?:table_id=(\d+), )?duration=\w+, n_packets=(\d+), "

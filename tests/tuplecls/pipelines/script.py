@@ -45,6 +45,7 @@ class Send:
     batches: list               # Each a port and its frames.
     reference: bool
     is_ordered: bool = True
+    churn: tuple = ()           # As from Tables.idle_flows().
 
 
 @dataclass
@@ -61,16 +62,22 @@ def limit(zone, n):
     return Command(("dpctl/ct-set-limits", f"zone={zone},limit={n}"))
 
 
+FLUSH = Command(("dpctl/flush-conntrack",))
+
+
 class Script:
     """With 'same_megaflows', both switches cache alike.  So any packets may
     share a batch, and still have just one right fate."""
 
-    def __init__(self, seed, same_megaflows=False, churns=False):
+    def __init__(self, seed, same_megaflows=False):
         self.rng = rng = random.Random(seed)
         self.same_megaflows = same_megaflows
         self.options = network.random_options(rng)
         self.traffic = Traffic(rng)
         self.tables = Tables(rng, self.traffic)
+        if same_megaflows:
+            # Changes leave megaflows that overlap, and either may be found.
+            self.tables.actions.features -= {"learn", "normal"}
         self.firewall = firewall.Firewall(rng)
         self.scanner = rng.choice(ENTRIES)
         self.turns = []
@@ -84,12 +91,16 @@ class Script:
                                 same_megaflows))
         for number in range(N_ROUNDS):
             self.add_round(number)
+        # This time all of the megaflows are there.
+        self.events += [FLUSH, *self.events[-4:]]
         self.add_firewall()
         self.events += [Wait(4), Inspect()]
 
     def send(self, arrivals):
-        self.events.append(Send(list(self.traffic.end_step(arrivals).items()),
-                                self.same_megaflows))
+        churns = not self.same_megaflows and self.rng.random() < 0.3
+        self.events.append(Send(
+            list(self.traffic.end_step(arrivals).items()), self.same_megaflows,
+            churn=self.tables.idle_flows() if churns else ()))
 
     def next_packets(self):
         """Each connection takes its next turn."""
@@ -111,6 +122,8 @@ class Script:
             self.events += [Wait(2),
                             Load(self.tables.changes(is_bundle), is_bundle),
                             limit(LIMITED_ZONE, self.rng.choice((1, 9000)))]
+        if self.same_megaflows:
+            self.events.append(Command(("revalidator/purge",)))
         self.events.append(Send([("p1", SETUP_FRAMES)], self.same_megaflows))
         self.turns = self.turns[-48:] + [[traffic.connection(), 0]
                                          for _ in range(16 if number else 64)]
@@ -127,7 +140,8 @@ class Script:
             return Send([(firewall.PORT, batch) for batch in batches], CACHED,
                         is_ordered)
 
-        self.events += [send(self.firewall.opening()),
+        opening = send(self.firewall.opening())
+        self.events += [opening, FLUSH, opening,
                         send(self.firewall.bursts(), True),
                         limit(firewall.ZONE, self.rng.randint(1, 15)),
                         send(self.firewall.crowd())]

@@ -14,6 +14,7 @@ KINDS = (*["ip", "tcp", "udp"] * 4, "icmp", "ipv6", "ipv6", "tcp6", "udp6",
          "icmp6", "sctp", "ip,nw_proto=0", "ip,nw_proto=2", ND, "arp", "mpls",
          "dl_type=0x894f", "", "")
 ACCESS_LIST_SIZE = 300
+IDLE_NETWORK = 198 << 24 | 18 << 16
 
 
 class Tables:
@@ -171,6 +172,14 @@ class Tables:
             lines.append(f"add {self.place(0, flow.table)},{flow.match()},"
                          f"actions={self.actions.legacy(flow, version)}")
         return lines
+
+    def idle_flows(self):
+        """Returns the table, priority and source prefix of flows that match
+        no packet, and so may come and go at any moment."""
+        tables = (self.access_table, *self.rng.sample(range(N_TABLES[0]), 2))
+        return tuple((table, 64100 + i, IDLE_NETWORK | self.bits(16),
+                      self.rng.randint(16, 32))
+                     for i, table in enumerate(tables))
 
     def pipeline(self):
         """Maps each bridge and version of OpenFlow to its flows and groups."""

@@ -10,7 +10,9 @@ import random
 import re
 import signal
 import sys
+import time
 from collections import Counter
+from contextlib import nullcontext
 
 from dummy import BURST, CHUNK, DummySwitch, run_case, wait_until
 from player import Player
@@ -25,6 +27,9 @@ SEEDS_PER_START = 50
 SECONDS_PER_SEED = 300
 
 MAX_SHOWN = 4
+
+# These show that a run has reached our code.
+COUNTERS = ("lookahead_hit", "lookahead_ct")
 
 
 def settings_for(seed, engines):
@@ -70,18 +75,18 @@ class Comparison:
         self.options = options
         self.overrides = dict(o.split("=") for o in options if "=" in o)
         self.totals = Counter()
+        self.reached = Counter()
         self.hit_flows = set()
         self.failed = []
 
     def faults(self, reference, switch, seed, settings):
         has_tss = settings["classifier-engine"] == "tss"
-        script = Script(seed, has_tss and not self.overrides,
-                        "churn" in self.options)
-        expected = reference.play(script, {})
+        script = Script(seed, has_tss and not self.overrides)
         seen = switch.play(script, settings)
+        expected = reference.play(script, {}) if reference else seen
         self.totals.update(key[1] for key in expected)
         self.totals.update({"seed": 1, "live packet": switch.n_live})
-        self.hit_flows |= reference.hit_flows
+        self.hit_flows |= switch.hit_flows
         if seen != expected:
             return differences(switch, expected, seen)
         if not (switch.n_live or has_tss
@@ -100,15 +105,18 @@ class Comparison:
             try:
                 faults = self.faults(reference, switch, seed, settings)
             except (SwitchError, OSError, AssertionError) as error:
+                time.sleep(0.5)         # For a daemon to finish dying.
                 faults = [f"{type(error).__name__}: {error}",
-                          *(f"stock: {c}" for c in reference.complaints()),
-                          *(f"ours: {c}" for c in switch.complaints())]
+                          *switch.complaints(),
+                          *(f"stock: {line}" for line in (
+                              reference.complaints() if reference else ()))]
             if faults:
                 print(f"seed {seed}, on daemons that began with {first}: "
                       + " ".join(f"{k}={v}" for k, v in settings.items()),
                       *faults, sep="\n  ", flush=True)
                 self.failed.append(seed)
                 return
+        self.reached.update({name: switch.coverage(name) for name in COUNTERS})
 
 
 def time_out(number, frame):
@@ -119,15 +127,17 @@ def compare(ovs, first, last, *options):
     signal.signal(signal.SIGALRM, time_out)
     seeds = list(range(int(first), int(last) + 1))
     comparison = Comparison(options)
-    pmds = "pmds" in options
+    pmds, is_racing = "pmds" in options, "racing" in options
     while seeds:
-        with Player(ovs, True, pmds) as reference, \
-                Player(ovs, False, pmds) as switch:
+        with (nullcontext() if is_racing else Player(ovs, True, pmds)
+              ) as reference, Player(ovs, False, pmds, is_racing) as switch:
             comparison.run(reference, switch, seeds)
-    print("Compared:", ", ".join(f"{n} {kind}s" for kind, n
-                                 in comparison.totals.items()))
+    totals = comparison.totals + comparison.reached
+    print(", ".join(f"{kind} {totals[kind]}" for kind in sorted(totals)))
     if comparison.failed:
         sys.exit(f"These seeds failed: {comparison.failed}")
+    if not comparison.overrides:
+        assert all(comparison.reached.values()), comparison.reached
     if "actions" in options:
         unmet = unmet_actions(ovs, comparison.hit_flows)
         assert not unmet, f"no packet met these actions: {unmet}"

@@ -198,7 +198,9 @@ class Traffic:
              self.rng.randrange(len(ENTRIES))),
             "01:00:5e:01:01:01" if kind in ("igmp", "multicast")
             else choice(RESERVED_MACS) * (random() < 0.1),
-            choice(((), (), (), (), (5,), (6,), (0x6005,), (900, 5))),
+            # Stock's counters have a cached IGMP report flooded, as to br1.
+            choice(((), (), (), (), (5,), (6,), (0x6005,),
+                    (5 if kind == "igmp" else 900, 5))),
             255 if kind == "nd" else choice((1, 2, *[64] * 6)),
             choice((0, 0, 0x20, 0x03)),
             # Conntrack refuses these as too short, and does not hold them.
