@@ -249,6 +249,17 @@ def expectation_in_same_batch(ovs):
         assert [len(sent[n]) for n in (3, 4, 5)] == [3, 1, 1]
 
 
+def port_used_again(ovs):
+    """A SYN replaces a connection with NAT that has closed."""
+    with DummySwitch(ovs, SETTINGS) as switch:
+        switch.load(f for f in FLOWS if "group" not in f)
+        reset = frame(0, "10.0.1.3", "10.0.0.3", TCP,
+                      frames.tcp(80, 2000, RST | ACK))
+        for packet in 2 * [syn(0, 2000), reset]:
+            switch.send([packet])
+        assert [len(switch.output(n)) for n in (3, 4, 5)] == [2, 2, 0]
+
+
 def hints(ovs):
     """A hint must not outlast its megaflow, nor serve a packet that only has
     the same hash."""
