@@ -21,6 +21,10 @@ bench-ovn: all stock _build/packages/ovn
 	@$(with_package) -m tuplecls.bench_ovn $(BENCH_FLAGS) $(ovs_tree) \
 	    $(stock_tree) _build/packages/ovn _build/cloud $(PARTS)
 
+bench-sustained bench-threads: all stock _build/packages/ovn
+	@$(with_package) -m tuplecls.connections.bench $(BENCH_FLAGS) \
+	    $(@:bench-%=%) $(ovs_tree) $(stock_tree) _build/packages/ovn _build/cloud
+
 # The corpus is kept.  It starts from the tests' samples, a capture and an
 # archive.
 parser_corpus = _build/fuzz/parser-corpus
@@ -36,4 +40,5 @@ fuzz-parsers: all
 	    -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=_build/fuzz/ \
 	    $(parser_corpus) $(abs_srcdir)/tests/tuplecls/data
 
-.PHONY: bench bench-ovn bench-random bench-scale fuzz-parsers
+.PHONY: bench bench-ovn bench-random bench-scale bench-sustained \
+	bench-threads fuzz-parsers

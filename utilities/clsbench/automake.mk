@@ -9,6 +9,9 @@ EXTRA_DIST += \
 	utilities/tuplecls/cloud.py \
 	utilities/tuplecls/cloud_node.py \
 	utilities/tuplecls/cloud_traffic.py \
+	utilities/tuplecls/connections/__init__.py \
+	utilities/tuplecls/connections/bench.py \
+	utilities/tuplecls/connections/endless.py \
 	utilities/tuplecls/controller.py \
 	utilities/tuplecls/demo.py \
 	utilities/tuplecls/frames.py \
