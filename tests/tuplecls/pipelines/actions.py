@@ -211,10 +211,12 @@ class Actions:
     def encapsulation(self, flow):
         """Stock cannot undo this after a bucket, so it goes in a clone."""
         last = N_TABLES[flow.bridge] - 1
-        return "clone({},encap(ethernet),set_field:{}->eth_dst,{}{})".format(
-            self.choice(("encap(nsh),dec_nsh_ttl", "encap(mpls)", "decap()")),
-            self.mac(), self.port(flow),
-            f",resubmit(,{last})" * (flow.table < last))
+        start = self.choice(("encap(nsh),dec_nsh_ttl", "encap(mpls)",
+                             "decap()"))
+        # A thaw could repeat the clone, and stock aborts on a second label.
+        goes_on = flow.table < last and "mpls" not in start
+        return (f"clone({start},encap(ethernet),set_field:{self.mac()}->"
+                f"eth_dst,{self.port(flow)}{f',resubmit(,{last})' * goes_on})")
 
     # Actions that end a flow.
 

@@ -14,6 +14,7 @@ TABLE, ZONE = 10, 20
 CLIENTS = {32: "10.200.0.", 128: "fd20::"}
 SERVERS = {32: "10.201.0.1", 128: "fd21::1"}
 FTP_CLIENTS = "10.202.0."
+KINDS = ("tcp", "udp", "icmp", "tcp6", "udp6")
 
 
 class Firewall:
@@ -34,7 +35,7 @@ class Firewall:
         recirculates = self.rng.random() < 0.5
         flows = [f"table={TABLE},priority={5 - i},ct_state={state},"
                  f"actions={port}" for i, (state, port) in enumerate((
-                     ("+rel", 6), ("+est+rpl", 5), ("+est", 4), ("+trk", 11)))]
+                     ("+rel", 6), ("+est+rpl", 5), ("+est", 4), ("+trk", 1)))]
         flows.append(f"table={TABLE + 1},actions=3")
         for width, source, clients, others in (
                 (32, "ip,nw_src", "0/24", ("10.201.0.0/24", DNAT[32])),
@@ -91,17 +92,19 @@ class Firewall:
 
     def opening(self):
         """Returns lists of frames, each of which starts a batch."""
-        def new(n, kinds=("tcp", "udp", "icmp", "tcp6", "udp6")):
+        def new(n, kinds=KINDS):
             return [self.connection(self.rng.choice(kinds)) for _ in range(n)]
 
-        first = [self.connection(kind) for kind
-                 in ("tcp", "udp", "icmp", "tcp6", "udp6", "ftp")]
-        self.known = new(BURST)
+        first = [self.connection(kind) for kind in (*KINDS, "ftp")]
+        # A switch may give each protocol a megaflow of its own.
+        crowds = [new(BURST // 2, [kind])
+                  for kind in self.rng.sample(KINDS, 2)]
+        self.known = [c for pair in zip(*crowds) for c in pair]
         fragmented = new(4, ("udp", "udp6"))
         heads, tails = self.fragments(fragmented)
         others = [self.frame(c, 2) for c in self.known[len(tails):]]
         return [*self.in_turn(first, range(4)),
-                self.both_directions(self.known),
+                *map(self.both_directions, crowds),
                 [frame for c in new(8) for frame in [self.frame(c, 0)] * 2],
                 heads, others[:9] + tails + others[9:],
                 *self.in_turn(fragmented, [1])]

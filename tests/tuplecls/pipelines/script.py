@@ -127,7 +127,7 @@ class Script:
         self.events.append(Send([("p1", SETUP_FRAMES)], self.same_megaflows))
         self.turns = self.turns[-48:] + [[traffic.connection(), 0]
                                          for _ in range(16 if number else 64)]
-        self.send(traffic.scan(32 if number else 96, self.scanner)
+        self.send(traffic.scan(32 if number else 192, self.scanner)
                   + self.next_packets())
         bursts = traffic.in_bursts([traffic.connection(STATELESS_KINDS)
                                     for _ in range(12)])

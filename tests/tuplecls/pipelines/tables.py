@@ -6,7 +6,8 @@ import network
 from actions import (FIRST_LATE, LATE_GROUPS, N_TABLES, SUBROUTINE, Actions,
                      Flow, early_groups)
 from dummy import TUNNEL
-from traffic import (RESERVED_MACS, SCANNERS, SERVER_PORTS, STATIONS, address)
+from traffic import (RESERVED_MACS, SCANNED, SCANNERS, SERVER_PORTS, STATIONS,
+                     address)
 
 MODERN = "OpenFlow15"
 ND = "icmp6,icmp_type=135,icmp_code=0"
@@ -90,7 +91,7 @@ class Tables:
                                         "0/0x1000", "0x7000/0xf000")))] * 2)
         return {name: value}
 
-    def place(self, bridge, table, low=100, high=60000):
+    def place(self, bridge, table, low=100, high=59999):
         used = self.priorities[bridge, table]
         while (priority := self.rng.randrange(low, high)) in used:
             continue
@@ -148,7 +149,8 @@ class Tables:
     def access_list(self):
         """Many flows with few outcomes, for the scans."""
         table, targets = self.access_table, self.traffic.targets
-        outcomes = ["drop", "output:3", f"goto_table:{table + 1}"]
+        outcomes = [*[self.choice(("drop", "output:3"))] * 5, "output:4",
+                    *[f"goto_table:{table + 1}"] * 2]
         lines = []
         for target in targets[:ACCESS_LIST_SIZE]:
             flow = Flow(0, table, self.choice(("ip", "tcp")), {
@@ -159,8 +161,11 @@ class Tables:
             lines.append(self.line(self.place(0, table, 60000, 64000), flow,
                                    self.choice(outcomes)))
         way = self.choice((f"goto_table:{table}", f"ct(table={table})"))
-        return [*lines, f"add priority=64500,ip,dl_src={SCANNERS[0]}/"
-                        f"ff:ff:ff:ff:ff:fe,actions={way}"]
+        return [*lines,
+                f"add table={table},priority=59999,ip,"
+                f"nw_src={address(32, SCANNED)}/12,actions={outcomes[0]}",
+                f"add priority=64500,ip,dl_src={SCANNERS[0]}/"
+                f"ff:ff:ff:ff:ff:fe,actions={way}"]
 
     def legacy_flows(self, version):
         lines = []

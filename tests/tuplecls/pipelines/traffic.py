@@ -190,8 +190,9 @@ class Traffic:
                   if random() < 0.95 else choice(RESERVED_HOSTS[width]))
         has_ports = kind[:3] in ("tcp", "udp", "ftp")
         return Connection(
-            number, kind, (client, server),
-            {"ftp": 21, "tftp": 69}.get(kind, choice(SERVER_PORTS)),
+            # Not FTP's port or TFTP's: 3.1 looks for those in the packet that
+            # made the megaflow.  The flows name their helpers.
+            number, kind, (client, server), choice(SERVER_PORTS),
             choice(((), (), (), (SNAT[width], server), (client, DNAT[width])))
             if has_ports else (),
             (self.rng.randrange(len(ENTRIES)),
@@ -234,13 +235,13 @@ class Traffic:
                 self.n_connections, "backscatter",
                 (address(32, self.rng.choice(self.targets) ^ bits(4)),
                  address(32, self.rng.choice(self.targets) ^ bits(4))),
-                bits(10), option=2 + bits(1))
+                bits(10), option=2 + (not bits(3)))
 
         bits = self.rng.getrandbits
         macs = (SCANNERS[self.n_steps % 2], STATIONS[1 - self.n_steps % 2][1])
         probes = [probe() for _ in range(n)]
         arrivals = []
-        for connection in probes[n // 4:] + self.in_bursts(probes[:n // 4]):
+        for connection in probes[18:] + self.in_bursts(probes[:18]):
             self.n_frames += 1
             arrivals.append(arrival(
                 entry, connection.frame(macs, 0, self.n_frames),
