@@ -3,19 +3,21 @@
 #include <config.h>
 #include "bridge/ofproto-engine.h"
 
-#include "bridge/bridge-state.h"
-#include "bridge/translation.h"
+#include "bridge/revalidate/masks.h"
+#include "bridge/state/bridge-state.h"
+#include "bridge/state/datapath-state.h"
+#include "bridge/state/flows.h"
 #include "datapath/dpcls-index.h"
 #include "datapath/dpif-netdev-engine.h"
-#include "live/ofproto/flows.h"
-#include "live/upcall.h"
 #include "ofproto/connmgr.h"
 #include "ofproto/ofproto-dpif.h"
 #include "openvswitch/poll-loop.h"
+#include "openvswitch/vlog.h"
 #include "seq.h"
 #include "smap.h"
 #include "tuplecls/support/rebuilder.h"
-#include "tuplecls/table/auto.h"
+
+VLOG_DEFINE_THIS_MODULE(tuplecls_bridge);
 
 #define ENGINE_KEY "classifier-engine"
 #define LIVE_KEY "live-tables"
@@ -23,10 +25,8 @@
 /* From the Open_vSwitch table. */
 static struct tcls_setting engine_setting;
 static struct tcls_choice live_setting;
+static struct tcls_choice revalidation_setting;
 static bool offloads;
-
-/* Tables in each mode but LIVE_NEVER, in all bridges. */
-static size_t n_live_tables[LIVE_NEVER];
 
 /* Settings. */
 
@@ -37,6 +37,16 @@ live_mode_name(size_t idx)
         [LIVE_AUTO] = "auto", [LIVE_ALWAYS] = "always", [LIVE_NEVER] = "never",
         NULL,
     };
+
+    return names[idx];
+}
+
+enum { REVALIDATION_AUTO, REVALIDATION_FULL };
+
+static const char *
+revalidation_name(size_t idx)
+{
+    static const char *const names[] = { "auto", "full", NULL };
 
     return names[idx];
 }
@@ -82,6 +92,8 @@ ofproto_engine_set_default(const struct smap *other_config)
     tcls_setting_update(&engine_setting, other_config, ENGINE_KEY, "");
     tcls_choice_update(&live_setting, other_config, LIVE_KEY, "", "mode",
                        live_mode_name);
+    tcls_choice_update(&revalidation_setting, other_config, "revalidation", "",
+                       "mode", revalidation_name);
 
     /* Only a restart turns it off. */
     offloads |= smap_get_bool(other_config, "hw-offload", false);
@@ -93,18 +105,34 @@ dpif_of(const struct ofproto *ofproto)
     return CONTAINER_OF(ofproto, struct ofproto_dpif, up);
 }
 
-static void
-revalidate(struct ofproto *ofproto)
+static struct datapath_state *
+datapath_of(const struct ofproto *ofproto)
 {
-    dpif_of(ofproto)->backer->need_revalidate = REV_RECONFIGURE;
+    return dpif_of(ofproto)->backer->tuplecls;
+}
+
+static bool
+has_live_megaflows(const struct ofproto *ofproto)
+{
+    return !cmap_is_empty(&datapath_of(ofproto)->live->paths.by_id);
+}
+
+static void
+revalidate(struct ofproto *ofproto, enum revalidate_reason reason)
+{
+    struct dpif_backer *backer = dpif_of(ofproto)->backer;
+
+    if (!backer->need_revalidate) {
+        backer->need_revalidate = reason;
+    }
     poll_immediate_wake();
 }
 
 static void
 remask(struct ofproto *ofproto)
 {
-    translation_request_remask();
-    revalidate(ofproto);
+    masks_request_new(datapath_of(ofproto));
+    revalidate(ofproto, REV_RECONFIGURE);
 }
 
 /* Returns who, other than our datapath code, searches the bridge's megaflows,
@@ -115,6 +143,29 @@ foreign_searcher(const struct ofproto *ofproto)
     return (!strcmp(ofproto->type, "system") ? "kernel datapath"
             : offloads ? "hardware offload"
             : NULL);
+}
+
+/* Chooses between revalidating all megaflows after a change to the flows and
+ * just those that it can affect.  A megaflow may pass all of a datapath's
+ * bridges, so one that asks for "tss" decides for all. */
+static void
+configure_revalidation(struct ofproto *ofproto, bool is_tss_by_name)
+{
+    struct datapath_state *dp = datapath_of(ofproto);
+    bool is_selective;
+
+    dp->n_tss_bridges += is_tss_by_name;
+    dp->n_tss_bridges -= ofproto->tuplecls->is_tss_by_name;
+    ofproto->tuplecls->is_tss_by_name = is_tss_by_name;
+
+    is_selective = (!dp->n_tss_bridges
+                    && (revalidation_setting.is_set
+                        ? revalidation_setting.idx == REVALIDATION_AUTO
+                        : !foreign_searcher(ofproto)));
+    if (is_selective != tcls_flag(&dp->is_selective)) {
+        atomic_store(&dp->is_selective, is_selective);
+        revalidate(ofproto, REV_RECONFIGURE);
+    }
 }
 
 /* Reads the bridge's own settings, and applies the outcome to its tables. */
@@ -136,6 +187,7 @@ ofproto_engine_configure(struct ofproto *ofproto,
      * only an engine searches quickly. */
     engine = (bridge->engine_setting.engine ? bridge->engine_setting.engine
               : ofproto_engine_get_default());
+    configure_revalidation(ofproto, engine == &tcls_tss);
     bridge->engine_reason = (engine != &tcls_auto ? NULL
                              : foreign_searcher(ofproto)
                              ? foreign_searcher(ofproto)
@@ -161,6 +213,7 @@ ofproto_engine_configure(struct ofproto *ofproto,
             }
         }
         bridge->engine = engine;
+        atomic_store(&bridge->is_stock, engine == &tcls_tss);
         atomic_store(&bridge->watches_traffic, engine == &tcls_auto);
     }
     ofproto_engine_run(ofproto);
@@ -168,19 +221,27 @@ ofproto_engine_configure(struct ofproto *ofproto,
 
 /* Live tables. */
 
-/* Returns why no packet of the bridge may go live, or NULL.  These features
- * look at a packet's megaflow, or at more of the packet than it matches. */
+/* Returns why no packet of the bridge may go live, or NULL. */
 static const char *
 find_bar(struct ofproto *ofproto)
 {
-    const struct ofproto_dpif *dpif = dpif_of(ofproto);
-
     return (foreign_searcher(ofproto) ? foreign_searcher(ofproto)
-            : dpif->sflow ? "sFlow"
-            : dpif->ipfix ? "IPFIX"
-            : dpif->netflow ? "NetFlow"
-            : connmgr_has_in_band(ofproto->connmgr) ? "in-band control"
+            : dpif_of(ofproto)->netflow ? "NetFlow"
             : NULL);
+}
+
+static void
+log_netflow(struct ofproto *ofproto, const char *why)
+{
+    bool is_netflow = why && !strcmp(why, "NetFlow");
+
+    if (is_netflow && !ofproto->tuplecls->has_logged_netflow) {
+        VLOG_INFO("bridge %s: NetFlow needs a megaflow for each connection, "
+                  "so live tables cannot spare this bridge any upcalls.  To "
+                  "use them, sample with sFlow or IPFIX instead.",
+                  ofproto->name);
+    }
+    ofproto->tuplecls->has_logged_netflow = is_netflow;
 }
 
 /* Returns the most that the bridge's tables may be, with the reason for
@@ -207,7 +268,8 @@ set_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode)
 {
     struct table_state *state = &ofproto->tuplecls->tables[id];
     struct live_table *live = table_state_live(state);
-    enum live_mode old = live ? live_table_mode(live) : LIVE_NEVER;
+    struct datapath_state *dp = datapath_of(ofproto);
+    enum live_mode old = live_table_mode(live);
 
     if (mode == old) {
         return;
@@ -222,19 +284,19 @@ set_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode)
 
     atomic_store(&live->mode, mode);
     if (old != LIVE_NEVER) {
-        n_live_tables[old]--;
+        dp->n_live_tables[old]--;
     }
     if (mode != LIVE_NEVER) {
-        n_live_tables[mode]++;
+        dp->n_live_tables[mode]++;
     }
-    live_set_overall_mode(n_live_tables[LIVE_ALWAYS] ? LIVE_ALWAYS
-                          : n_live_tables[LIVE_AUTO] ? LIVE_AUTO
-                          : LIVE_NEVER);
+    atomic_store(&dp->live->mode, (dp->n_live_tables[LIVE_ALWAYS] ? LIVE_ALWAYS
+                                   : dp->n_live_tables[LIVE_AUTO] ? LIVE_AUTO
+                                   : LIVE_NEVER));
 
     if (mode == LIVE_ALWAYS) {
         remask(ofproto);
-    } else if (live_nodes_count()) {
-        revalidate(ofproto);
+    } else if (old != LIVE_NEVER && has_live_megaflows(ofproto)) {
+        revalidate(ofproto, REV_RECONFIGURE);
     }
 }
 
@@ -246,41 +308,36 @@ update_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode,
 {
     struct table_state *state = &ofproto->tuplecls->tables[id];
     const struct oftable *table = &ofproto->tables[id];
-    bool is_large = tcls_auto_wants_index(
-        true, table->n_flows, SIZE_MAX,
-        table_state_live(state) && live_table_mode(table_state_live(state))
-                                   == LIVE_AUTO);
+    const struct tcls_table *index = classifier_index_get_table(&table->cls);
+    struct live_table *live = table_state_live(state);
 
     if (mode == LIVE_NEVER) {
         state->live_reason = why;
+        if (live) {
+            atomic_store(&live->is_distrusted, false);
+        }
     } else if (table->flags & OFTABLE_HIDDEN) {
         state->live_reason = "hidden table";
         mode = LIVE_NEVER;
-    } else if (!classifier_index_get_table(&table->cls)) {
+    } else if (!index) {
         state->live_reason = "no index";
         mode = LIVE_NEVER;
-    } else if (mode == LIVE_ALWAYS) {
-        state->live_reason = "live-tables is always";
-    } else if (is_large || tcls_flag(&state->traffic.is_diverse)) {
-        state->live_reason = "for packets beyond the upcall budget";
-    } else {
-        state->live_reason = "few flows and few megaflows";
+    } else if (live && tcls_flag(&live->is_distrusted)) {
+        state->live_reason = "the self-check failed";
         mode = LIVE_NEVER;
+    } else {
+        uint64_t used_serial = tcls_table_get_used(index, NULL);
+
+        /* A flow with a field that is new to the table outdates the questions,
+         * even if its bundle then fails. */
+        if (used_serial != state->used_serial && has_live_megaflows(ofproto)) {
+            revalidate(ofproto, REV_FLOW_TABLE);
+        }
+        state->used_serial = used_serial;
+        state->live_reason = (mode == LIVE_ALWAYS ? "live-tables is always"
+                              : "where that saves upcalls");
     }
     set_live_mode(ofproto, id, mode);
-}
-
-void
-ofproto_engine_note_change(struct ofproto *ofproto, uint8_t table_id,
-                           ovs_version_t version)
-{
-    struct live_table *live
-        = table_state_live(&ofproto->tuplecls->tables[table_id]);
-
-    if (live) {
-        atomic_store_explicit(&live->changed_in, version,
-                              memory_order_release);
-    }
 }
 
 /* The main loop. */
@@ -299,8 +356,7 @@ run_table(struct ofproto *ofproto, uint8_t id)
         state->is_promoted = false;
         table_traffic_reset(&state->traffic);
     } else if (!state->is_promoted && bridge->engine == &tcls_auto
-               && (tcls_flag(&state->traffic.is_diverse)
-                   || tcls_flag(&state->traffic.is_unsteady))) {
+               && table_traffic_wants_index(&state->traffic)) {
         state->is_promoted = true;
         bridge->remask_when_built |= (index == CLASSIFIER_INDEX_NONE
                                       || index == CLASSIFIER_INDEX_IDLE);
@@ -317,19 +373,54 @@ run_table(struct ofproto *ofproto, uint8_t id)
     return classifier_index_get_state(cls);
 }
 
+/* Call after a change to something that translation reads, such as a meter or
+ * a table's configuration, that stock leaves for the next change to the flows
+ * to bring into effect.  Here that would revalidate too few megaflows. */
+void
+ofproto_engine_note_setting(struct ofproto *ofproto)
+{
+    if (tcls_flag(&datapath_of(ofproto)->is_selective)) {
+        revalidate(ofproto, REV_FLOW_TABLE);
+    }
+}
+
+/* The same for what no message changes. */
+static void
+watch_surroundings(struct ofproto *ofproto)
+{
+    bool reports_miss = connmgr_wants_packet_in_on_miss(ofproto->connmgr);
+    bool has_in_band = connmgr_has_in_band(ofproto->connmgr);
+    struct bridge_state *bridge = ofproto->tuplecls;
+
+    if (has_in_band != bridge->has_in_band) {
+        bridge->has_in_band = has_in_band;
+        ofproto_engine_note_setting(ofproto);
+    }
+
+    /* On stock, new traffic gets the new answer at once. */
+    if (reports_miss != bridge->reports_miss) {
+        bridge->reports_miss = reports_miss;
+        if (tcls_flag(&bridge->has_live_miss) && has_live_megaflows(ofproto)) {
+            revalidate(ofproto, REV_FLOW_TABLE);
+        }
+    }
+}
+
 /* Does a bounded amount of work, and arranges for poll_block() to wake up when
  * there is more. */
 void
 ofproto_engine_run(struct ofproto *ofproto)
 {
     struct bridge_state *bridge = ofproto->tuplecls;
-    bool is_filling = false, is_building = false;
+    bool is_filling = false, is_building = false, has_index = false;
     enum live_mode mode;
     const char *why;
 
     seq_wait(classifier_index_seq(), seq_read(classifier_index_seq()));
     atomic_store_relaxed(&bridge->bars_live_tables, find_bar(ofproto) != NULL);
     mode = bridge_live_mode(ofproto, &why);
+    log_netflow(ofproto, why);
+    watch_surroundings(ofproto);
     for (int id = 0; id < ofproto->n_tables; id++) {
         struct table_state *state = &bridge->tables[id];
         enum classifier_index_state index;
@@ -338,10 +429,12 @@ ofproto_engine_run(struct ofproto *ofproto)
             continue;
         }
         index = run_table(ofproto, id);
+        has_index |= index != CLASSIFIER_INDEX_NONE;
         is_filling |= index == CLASSIFIER_INDEX_FILLING;
         is_building |= index == CLASSIFIER_INDEX_BUILDING;
         update_live_mode(ofproto, id, mode, why);
     }
+    atomic_store_relaxed(&bridge->has_index, has_index);
 
     /* A pause lets a thread that wants 'ofproto_mutex' have it. */
     if (is_filling || (is_building && bridge->remask_when_built)) {
@@ -357,13 +450,17 @@ ofproto_engine_run(struct ofproto *ofproto)
 void
 ofproto_engine_create(struct ofproto *ofproto)
 {
+    static uint8_t n_created;
+
     ofproto->tuplecls = xzalloc(sizeof *ofproto->tuplecls);
+    ofproto->tuplecls->number = n_created++;
 }
 
 /* Call a grace period or more before the tables are freed. */
 void
 ofproto_engine_stop(struct ofproto *ofproto)
 {
+    configure_revalidation(ofproto, false);
     for (int id = 0; id < ofproto->n_tables; id++) {
         struct live_table *live
             = table_state_live(&ofproto->tuplecls->tables[id]);

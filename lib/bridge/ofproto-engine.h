@@ -3,13 +3,9 @@
 #ifndef BRIDGE_OFPROTO_ENGINE_H
 #define BRIDGE_OFPROTO_ENGINE_H 1
 
-/* Applies the "classifier-engine" and "live-tables" settings, and what the
- * traffic calls for, to each bridge's tables.  For the main thread only,
- * except as noted. */
-
-#include <stdint.h>
-
-#include "versions.h"
+/* Applies the "classifier-engine", "live-tables" and "revalidation" settings,
+ * and what the traffic calls for, to each bridge's tables.  For the main
+ * thread only, except as noted. */
 
 struct ofproto;
 struct smap;
@@ -22,12 +18,9 @@ const char *ofproto_engine_get_default_live_mode(void);
 void ofproto_engine_create(struct ofproto *);
 void ofproto_engine_configure(struct ofproto *,
                               const struct smap *other_config);
+void ofproto_engine_note_setting(struct ofproto *);
 void ofproto_engine_run(struct ofproto *);
 void ofproto_engine_stop(struct ofproto *);
 void ofproto_engine_destroy(struct ofproto *);
-
-/* For any thread that holds 'ofproto_mutex'. */
-void ofproto_engine_note_change(struct ofproto *, uint8_t table_id,
-                                ovs_version_t);
 
 #endif /* bridge/ofproto-engine.h */

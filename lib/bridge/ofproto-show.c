@@ -3,8 +3,9 @@
 #include <config.h>
 #include "bridge/ofproto-show.h"
 
-#include "bridge/bridge-state.h"
+#include "bridge/datapath-show.h"
 #include "bridge/ofproto-engine.h"
+#include "bridge/state/bridge-state.h"
 #include "datapath/dpcls-index.h"
 #include "ofproto/ofproto-provider.h"
 #include "openvswitch/dynamic-string.h"
@@ -153,4 +154,5 @@ ofproto_show_init(void)
                              unixctl_classifier_show, NULL);
     unixctl_command_register("tuplecls/engines", "", 0, 0,
                              unixctl_engines, NULL);
+    datapath_show_init();
 }

@@ -6,22 +6,22 @@
 /* Paths through live tables.  Documentation/topics/live-tables.rst has the
  * idea and an example.
  *
- * A "path" is what is known about a packet so far: its recirculation ID, and
- * the answers to the questions that translation has asked.  A live megaflow
- * has the ID of a path in place of a recirculation ID.  It either asks the
- * next "question", or is "final" and has the actions for the whole pipeline.
+ * A "question" asks which flow a packet hits in one lookup of the pipeline.
+ * The answer is the flow's "outcome", which all flows with the same actions
+ * share.  A "path" is what is known about a packet so far: its recirculation
+ * ID, and the answers to the questions that it has met.
  *
- * Paths, questions and outcomes are nodes, and equal nodes are one.  A node is
- * freed when it has not been used for longer than a megaflow lasts, and its ID
- * is not used again until all the others have been.
+ * Questions, outcomes and paths are nodes, and equal nodes are one.  A node
+ * lasts as long as a megaflow needs it, and its ID is not used again until all
+ * the others have been.
  *
  * All functions are thread-safe.  Nodes are protected by RCU. */
 
 #include "cmap.h"
+#include "live/fields.h"
+#include "live/table.h"
+#include "ovs-thread.h"
 #include "tuplecls/table/table.h"
-#include "versions.h"
-
-struct classifier;
 
 /* Recirculation IDs stay below this. */
 #define LIVE_FIRST_ID UINT32_C(0x80000000)
@@ -29,72 +29,41 @@ struct classifier;
 /* Later tables in a pipeline are translated the ordinary way. */
 #define LIVE_MAX_STEPS 16
 
-enum live_mode {
-    LIVE_AUTO,                  /* For packets beyond the upcall budget. */
-    LIVE_ALWAYS,
-    LIVE_NEVER,
+/* The answer to a search that finds no flow. */
+#define LIVE_MISS 1
+
+/* One datapath's nodes. */
+struct live_paths {
+    struct ovs_mutex mutex;     /* For writers. */
+    struct cmap by_id, by_key;
+    uint32_t last_id;
 };
-
-/* Threads count on different cache lines. */
-#define LIVE_N_STRIPES 8
-
-/* An OpenFlow table that is or was live. */
-struct live_table {
-    struct ovs_refcount ref_cnt;
-    uint8_t id;
-    ATOMIC(enum live_mode) mode;
-
-    OVSRCU_TYPE(struct classifier *) cls;   /* NULL once its bridge is gone. */
-    ATOMIC(ovs_version_t) *version;         /* The bridge's, while 'cls'. */
-    ATOMIC(ovs_version_t) changed_in;       /* May be yet to come. */
-
-    struct {
-        OVS_ALIGNED_VAR(CACHE_LINE_SIZE) atomic_ullong n_packets;
-    } stripes[LIVE_N_STRIPES];
-};
-
-struct live_table *live_table_create(uint8_t id, struct classifier *,
-                                     ATOMIC(ovs_version_t) *version);
-void live_table_unref(struct live_table *);
-uint64_t live_table_count_packets(struct live_table *);
-ovs_version_t live_table_generation(struct live_table *, ovs_version_t);
-
-static inline enum live_mode
-live_table_mode(struct live_table *table)
-{
-    enum live_mode mode;
-
-    atomic_read_relaxed(&table->mode, &mode);
-    return mode;
-}
 
 enum live_kind {
     LIVE_ROOT,                  /* A path.  'value' is a recirculation ID. */
-    LIVE_PATH,                  /* 'parent', and 'value' for 'question'. */
-
-    /* Questions. */
-    LIVE_SEARCH,                /* Which outcome?  Has a live_search. */
-    LIVE_COOKIE,                /* Which cookie did search 'value' find? */
-
-    LIVE_OUTCOME,               /* What flows do.  Its ID is an answer. */
+    LIVE_STEP,                  /* 'parent', and 'value' for 'question'. */
+    LIVE_QUESTION,              /* Its data is a struct live_search. */
+    LIVE_OUTCOME,               /* Its data is OpenFlow actions. */
 };
-
-/* The answer to a search that finds no flow. */
-#define LIVE_MISS 0
 
 struct live_search {
     struct live_table *table;
     uint64_t used_serial;       /* From tcls_table_get_used(). */
+    size_t n_lookups_before;    /* In the translation. */
     bool swap_tuples;           /* Before 'rewrite', for resubmit(,,ct). */
     struct tcls_rewrite rewrite;
+
+    /* The words of the packet that the search reads, and which bits. */
+    uint8_t n_read;
+    uint8_t read_words[LIVE_N_WORDS];
+    uint64_t read_bits[LIVE_N_WORDS];
 };
 
 /* What makes a node. */
 struct live_key {
     enum live_kind kind;
-    struct live_node *parent, *question;
-    uint64_t value;
-    ovs_version_t generation;   /* Of the table, in an answer to a search. */
+    uint32_t parent, question;  /* IDs. */
+    uint32_t value;
     const void *data;
     size_t size;
 };
@@ -102,36 +71,26 @@ struct live_key {
 struct live_node {
     struct live_key key;
     uint32_t id;
-    atomic_llong used;
-    struct live_node *outcome;  /* In an answer to a search. */
+    struct live_node *parent, *question, *outcome;      /* Each may be NULL. */
 
     /* For path.c. */
     struct cmap_node id_node, key_node;
     unsigned int n_refs;
-    unsigned int n_obsolete_sweeps;
-    bool gone;
     uint64_t data[];
 };
 
-struct live_node *live_node_get(const struct live_key *, long long int now);
-struct live_node *live_node_find(uint32_t id);
-uint32_t live_origin(uint32_t id);
-void live_nodes_sweep(long long int max_idle);
-size_t live_nodes_count(void);
+void live_paths_init(struct live_paths *);
+void live_paths_destroy(struct live_paths *);
 
-/* All threads write to one cache line, so they do it seldom. */
-#define LIVE_TOUCH_MS 256
+struct live_node *live_node_find(const struct live_paths *,
+                                 const struct live_key *);
+struct live_node *live_node_find_id(const struct live_paths *, uint32_t id);
+struct live_node *live_node_get(struct live_paths *, const struct live_key *);
+void live_node_unref(struct live_paths *, struct live_node *);
 
-static inline void
-live_node_touch(struct live_node *node, long long int now)
-{
-    long long int used;
-
-    atomic_read_relaxed(&node->used, &used);
-    if (OVS_UNLIKELY(now - used > LIVE_TOUCH_MS)) {
-        atomic_store_relaxed(&node->used, now);
-    }
-}
+size_t live_path_get_steps(const struct live_node *,
+                           const struct live_node *steps[LIVE_MAX_STEPS]);
+uint32_t live_path_origin(const struct live_paths *, uint32_t id);
 
 static inline bool
 live_node_has_data(const struct live_node *node, const void *data, size_t size)
@@ -141,9 +100,9 @@ live_node_has_data(const struct live_node *node, const void *data, size_t size)
 }
 
 static inline const struct live_search *
-live_node_search(const struct live_node *node)
+live_node_search(const struct live_node *question)
 {
-    return node->key.data;
+    return question->key.data;
 }
 
 static inline bool
@@ -151,7 +110,5 @@ live_is_path_id(uint32_t recirc_id)
 {
     return recirc_id >= LIVE_FIRST_ID;
 }
-
-void live_swap_tuples(struct flow *, bool ipv4);
 
 #endif /* live/path.h */

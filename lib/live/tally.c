@@ -21,10 +21,6 @@ static const char retired;
 
 const struct live_flow_class *live_flow_class;
 
-static struct ovs_mutex collecting = OVS_MUTEX_INITIALIZER;
-static struct ovs_list tallies OVS_GUARDED_BY(collecting)
-    = OVS_LIST_INITIALIZER(&tallies);
-
 static struct live_sheet *
 sheet_create(size_t n_entries, struct live_sheet *older)
 {
@@ -98,24 +94,37 @@ sheet_settle(struct live_sheet *sheet, bool keep_hit, bool keep_idle)
 }
 
 void
-live_tally_init(struct live_tally *tally)
+live_tallies_init(struct live_tallies *tallies)
+{
+    ovs_mutex_init(&tallies->mutex);
+    ovs_list_init(&tallies->list);
+}
+
+void
+live_tallies_destroy(struct live_tallies *tallies)
+{
+    ovs_mutex_destroy(&tallies->mutex);
+}
+
+void
+live_tally_init(struct live_tally *tally, struct live_tallies *tallies)
 {
     ovs_mutex_init_adaptive(&tally->mutex);
     tally->sheet = sheet_create(MIN_ENTRIES, NULL);
     tally->spare = sheet_create(MIN_ENTRIES, NULL);
 
-    ovs_mutex_lock(&collecting);
-    ovs_list_push_back(&tallies, &tally->node);
-    ovs_mutex_unlock(&collecting);
+    ovs_mutex_lock(&tallies->mutex);
+    ovs_list_push_back(&tallies->list, &tally->node);
+    ovs_mutex_unlock(&tallies->mutex);
 }
 
 /* Credits what is left in 'tally', whose thread is done with it. */
 void
-live_tally_destroy(struct live_tally *tally)
+live_tally_destroy(struct live_tally *tally, struct live_tallies *tallies)
 {
-    ovs_mutex_lock(&collecting);
+    ovs_mutex_lock(&tallies->mutex);
     ovs_list_remove(&tally->node);
-    ovs_mutex_unlock(&collecting);
+    ovs_mutex_unlock(&tallies->mutex);
 
     tcls_free_pages(sheet_settle(tally->sheet, false, false));
     tcls_free_pages(sheet_settle(tally->spare, false, false));
@@ -127,7 +136,7 @@ live_tally_destroy(struct live_tally *tally)
  * long as it does. */
 struct live_entry *
 live_tally_get(struct live_tally *tally, const void *key,
-               const struct cls_rule *rule, long long int now)
+               const struct cls_rule *rule)
 {
     struct live_sheet *sheet = tally->sheet;
     struct live_entry *entry = live_sheet_find(sheet, key);
@@ -151,7 +160,6 @@ live_tally_get(struct live_tally *tally, const void *key,
     sheet->n++;
     entry = live_sheet_find(sheet, key);
     entry->key = key;
-    entry->outcome = live_flow_class->get_outcome(rule, now);
     sheet->rules[entry - sheet->entries] = rule;
     return entry;
 }
@@ -171,12 +179,12 @@ live_tally_rule(const struct live_tally *tally, const struct live_entry *entry)
 
 /* Credits all threads' counts to the flows, and lets go of removed flows. */
 void
-live_tallies_collect(void)
+live_tallies_collect(struct live_tallies *tallies)
 {
     struct live_tally *tally;
 
-    ovs_mutex_lock(&collecting);
-    LIST_FOR_EACH (tally, node, &tallies) {
+    ovs_mutex_lock(&tallies->mutex);
+    LIST_FOR_EACH (tally, node, &tallies->list) {
         struct live_sheet *fresh = tally->spare, *counted;
 
         if (fresh->n) {
@@ -189,5 +197,5 @@ live_tallies_collect(void)
         tally->spare = (counted->n || counted->mask >= MIN_ENTRIES
                         ? sheet_settle(counted, true, false) : counted);
     }
-    ovs_mutex_unlock(&collecting);
+    ovs_mutex_unlock(&tallies->mutex);
 }

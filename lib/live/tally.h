@@ -18,16 +18,15 @@ struct cls_rule;
 
 /* What only ofproto knows about a flow. */
 struct live_flow_class {
-    /* Starts to fetch what try_ref() and get_outcome() read. */
+    /* Starts to fetch what try_ref() and get_actions() read. */
     void (*prefetch)(const struct cls_rule *const rules[], uint32_t map);
 
     bool (*try_ref)(const struct cls_rule *);
     void (*unref)(const struct cls_rule *);
     bool (*is_removed)(const struct cls_rule *);
-    uint64_t (*get_cookie)(const struct cls_rule *);
 
-    /* Returns the ID of the flow's LIVE_OUTCOME node. */
-    uint32_t (*get_outcome)(const struct cls_rule *, long long int now);
+    /* Returns the flow's OpenFlow actions, and stores their size. */
+    const void *(*get_actions)(const struct cls_rule *, size_t *size);
 
     void (*credit)(const struct cls_rule *, uint64_t n_packets,
                    uint64_t n_bytes, long long int used);
@@ -45,7 +44,7 @@ struct live_entry {
     uint32_t n_packets;
     uint32_t generation;                /* From live_stamp(), or 0. */
     uint32_t used;                      /* The low bits of the time. */
-    uint32_t outcome;
+    uint32_t outcome;                   /* Its ID, or 0 if not known. */
 };
 
 static inline uint32_t
@@ -79,13 +78,22 @@ struct live_tally {
     struct live_sheet *spare;
 };
 
-void live_tally_init(struct live_tally *);
-void live_tally_destroy(struct live_tally *);
+/* One datapath's. */
+struct live_tallies {
+    struct ovs_mutex mutex;
+    struct ovs_list list;
+};
+
+void live_tallies_init(struct live_tallies *);
+void live_tallies_destroy(struct live_tallies *);
+void live_tallies_collect(struct live_tallies *);
+
+void live_tally_init(struct live_tally *, struct live_tallies *);
+void live_tally_destroy(struct live_tally *, struct live_tallies *);
 struct live_entry *live_tally_get(struct live_tally *, const void *key,
-                                  const struct cls_rule *, long long int now);
+                                  const struct cls_rule *);
 const struct cls_rule *live_tally_rule(const struct live_tally *,
                                        const struct live_entry *);
-void live_tallies_collect(void);
 
 static inline size_t
 live_sheet_slot(const struct live_sheet *sheet, const void *key)

@@ -3,19 +3,33 @@
 #ifndef LIVE_UPCALL_H
 #define LIVE_UPCALL_H 1
 
-/* What the userspace datapath and ofproto tell each other. */
+/* What an ordinary upcall tells the userspace datapath's thread, for
+ * policy.h. */
 
-#include <stdbool.h>
+#include "live/fields.h"
+#include "ovs-atomic.h"
 
-#include "live/path.h"
+#define LIVE_MAX_SMALL_TABLES 8
 
-/* An upcall runs on the datapath's thread.  If this is set, that thread's
- * next upcall clears it and leaves no megaflow. */
-void live_upcall_set_no_install(bool);
-bool live_upcall_no_install(void);
+/* A table without an index that has put searchable bits in the mask. */
+struct live_small_table {
+    atomic_uint *n_needless_upcalls;    /* Protected by RCU. */
+    struct live_bits bits;
+};
 
-/* LIVE_ALWAYS if any table is so, or else LIVE_AUTO if any is that. */
-void live_set_overall_mode(enum live_mode);
-enum live_mode live_overall_mode(void);
+struct live_upcall {
+    /* Upcalls with one name would have shared a final megaflow, had all tables
+     * been live.  Nothing below is valid unless 'has_name'. */
+    bool has_name;
+    uint32_t name;
+
+    bool may_go_live;
+    bool must_go_live;          /* It met a table that is always live. */
+    bool skips_megaflow;        /* It gets no ordinary one. */
+
+    struct live_bits indexed_bits;      /* What live tables have masked. */
+    size_t n_small;
+    struct live_small_table small[LIVE_MAX_SMALL_TABLES];
+};
 
 #endif /* live/upcall.h */

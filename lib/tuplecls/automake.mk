@@ -1,6 +1,10 @@
 # SPDX-License-Identifier: Apache-2.0
 
 lib_libopenvswitch_la_SOURCES += \
+	lib/changes/footprint.c \
+	lib/changes/footprint.h \
+	lib/changes/log.c \
+	lib/changes/log.h \
 	lib/datapath/dpcls-index.c \
 	lib/datapath/dpcls-index.h \
 	lib/datapath/dpif-netdev-compat.h \
@@ -11,21 +15,32 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/datapath/flow-hints.c \
 	lib/datapath/flow-hints.h \
 	lib/datapath/prefetch.h \
-	lib/live/action.c \
-	lib/live/action.h \
-	lib/live/datapath/budget.c \
-	lib/live/datapath/budget.h \
+	lib/live/datapath.c \
+	lib/live/datapath.h \
 	lib/live/datapath/input.c \
 	lib/live/datapath/input.h \
+	lib/live/datapath/order.c \
+	lib/live/datapath/order.h \
+	lib/live/datapath/purchase.c \
+	lib/live/datapath/purchase.h \
 	lib/live/datapath/search.c \
 	lib/live/datapath/search.h \
+	lib/live/datapath/thread.c \
+	lib/live/datapath/thread.h \
 	lib/live/datapath/walk.c \
 	lib/live/datapath/walk.h \
+	lib/live/fields.c \
+	lib/live/fields.h \
+	lib/live/megaflow.c \
+	lib/live/megaflow.h \
 	lib/live/path.c \
 	lib/live/path.h \
+	lib/live/policy.c \
+	lib/live/policy.h \
+	lib/live/table.c \
+	lib/live/table.h \
 	lib/live/tally.c \
 	lib/live/tally.h \
-	lib/live/upcall.c \
 	lib/live/upcall.h \
 	lib/lookahead/compat.h \
 	lib/lookahead/datapath.h \
@@ -158,21 +173,52 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/words.h
 
 ofproto_libofproto_la_SOURCES += \
-	lib/bridge/bridge-state.h \
+	lib/bridge/datapath-show.c \
+	lib/bridge/datapath-show.h \
+	lib/bridge/datapath.c \
+	lib/bridge/datapath.h \
+	lib/bridge/live/megaflows.c \
+	lib/bridge/live/megaflows.h \
+	lib/bridge/live/question.c \
+	lib/bridge/live/question.h \
 	lib/bridge/ofproto-engine.c \
 	lib/bridge/ofproto-engine.h \
 	lib/bridge/ofproto-show.c \
 	lib/bridge/ofproto-show.h \
-	lib/bridge/table-traffic.c \
-	lib/bridge/table-traffic.h \
-	lib/bridge/translation.c \
-	lib/bridge/translation.h \
-	lib/live/ofproto/flows.c \
-	lib/live/ofproto/flows.h \
-	lib/live/ofproto/question.c \
-	lib/live/ofproto/question.h \
-	lib/live/ofproto/translate.c \
-	lib/live/ofproto/translate.h
+	lib/bridge/revalidate/credits.c \
+	lib/bridge/revalidate/credits.h \
+	lib/bridge/revalidate/masks.c \
+	lib/bridge/revalidate/masks.h \
+	lib/bridge/revalidate/megaflow.c \
+	lib/bridge/revalidate/megaflow.h \
+	lib/bridge/revalidate/rounds.c \
+	lib/bridge/revalidate/rounds.h \
+	lib/bridge/state/bridge-state.h \
+	lib/bridge/state/datapath-state.h \
+	lib/bridge/state/flows.c \
+	lib/bridge/state/flows.h \
+	lib/bridge/state/suspicion.c \
+	lib/bridge/state/suspicion.h \
+	lib/bridge/state/table-traffic.c \
+	lib/bridge/state/table-traffic.h \
+	lib/bridge/state/watchlist.c \
+	lib/bridge/state/watchlist.h \
+	lib/bridge/upcall.c \
+	lib/bridge/upcall.h \
+	lib/bridge/xlate/compare.c \
+	lib/bridge/xlate/compare.h \
+	lib/bridge/xlate/copies.c \
+	lib/bridge/xlate/copies.h \
+	lib/bridge/xlate/hooks.c \
+	lib/bridge/xlate/hooks.h \
+	lib/bridge/xlate/reads.c \
+	lib/bridge/xlate/reads.h \
+	lib/bridge/xlate/sharing.c \
+	lib/bridge/xlate/sharing.h \
+	lib/bridge/xlate/steps.c \
+	lib/bridge/xlate/steps.h \
+	lib/bridge/xlate/translation.c \
+	lib/bridge/xlate/translation.h
 
 MAN_FRAGMENTS += \
 	lib/datapath/dpif-netdev-unixctl.man \
@@ -192,6 +238,8 @@ lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
 	 have GROWING_BATCHES dp_packet_batch_destroy dp-packet.h; \
 	 have PACKET_OFFLOADS dp_packet_ip_checksum_unknown dp-packet.h; \
 	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
+	 have OFFLOADED_PARAMETER 'recircs, bool offloaded' \
+	      ../ofproto/ofproto-dpif-upcall.c; \
 	 have RCU_TRIE_FIELD rcu_field_ptr classifier.h; \
 	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp
 	@mv $@.tmp $@

@@ -5,6 +5,8 @@ TUPLECLS_AT = \
 	tests/tuplecls/clsbench/clsbench-input.at \
 	tests/tuplecls/clsbench/clsbench.at \
 	tests/tuplecls/groups.at \
+	tests/tuplecls/live/live.at \
+	tests/tuplecls/live/revalidation.at \
 	tests/tuplecls/macros.at \
 	tests/tuplecls/pipelines/pipelines.at \
 	tests/tuplecls/stress/stress.at \
@@ -14,7 +16,6 @@ TUPLECLS_AT = \
 	tests/tuplecls/switch/defaults.at \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
-	tests/tuplecls/switch/live.at \
 	tests/tuplecls/switch/release.at \
 	tests/tuplecls/unit/engines.at \
 	tests/tuplecls/unit/oracle.at \
@@ -36,6 +37,12 @@ EXTRA_DIST += \
 	tests/tuplecls/data/pasted.in \
 	tests/tuplecls/forced/diff \
 	tests/tuplecls/forced/mask-groups.txt \
+	tests/tuplecls/live/inputs.py \
+	tests/tuplecls/live/test-fates.py \
+	tests/tuplecls/live/test-live.py \
+	tests/tuplecls/live/test-policy.py \
+	tests/tuplecls/live/test-revalidation.py \
+	tests/tuplecls/live/test-sampling.py \
 	tests/tuplecls/pipelines/actions.py \
 	tests/tuplecls/pipelines/firewall.py \
 	tests/tuplecls/pipelines/network.py \
@@ -60,10 +67,11 @@ EXTRA_DIST += \
 	tests/tuplecls/switch/test-batches.py \
 	tests/tuplecls/switch/test-defaults.py \
 	tests/tuplecls/switch/test-dpdk.py \
-	tests/tuplecls/switch/test-emc-bypass.py \
-	tests/tuplecls/switch/test-live.py
+	tests/tuplecls/switch/test-emc-bypass.py
 
 tests_ovstest_SOURCES += \
+	tests/tuplecls/live/test-footprint.c \
+	tests/tuplecls/live/test-policy.c \
 	tests/tuplecls/stress/fuzz-engines.c \
 	tests/tuplecls/stress/fuzz-engines.h \
 	tests/tuplecls/stress/test-concurrency.c \

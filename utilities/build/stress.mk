@@ -39,14 +39,14 @@ check-pipelines: all
 
 # These change flows, engines and bridges under live traffic.
 live_cases = "changes_under_traffic bundles" "changes_under_traffic steps auto" \
-	bridges_and_engines_come_and_go modified_flows regulars_get_cached
+	bridges_and_engines_come_and_go modified_flows
 
 # $(call check_switch,VARIANT) runs a whole sanitized switch.
 SANITIZED_PIPELINES = 20
 define check_switch
 	+$(call sanitized,$1,vswitchd/ovs-vswitchd)
 	for case in $(live_cases); do \
-	    $(with_switch) $(switch_tests)/switch/test-live.py \
+	    $(with_switch) $(switch_tests)/live/test-live.py \
 	        $(ovs_tree)/sanitized/$1 $$case || exit 1; \
 	done
 	$(run_pipelines) $(ovs_tree)/sanitized/$1 \

@@ -3,449 +3,279 @@
 #include <config.h>
 #include "live/datapath/input.h"
 
-#include <errno.h>
-
 #include "coverage.h"
-#include "datapath/dpif-netdev-compat.h"
+#include "datapath/dpcls-index.h"
 #include "dp-packet.h"
-#include "dpif-netdev.h"
 #include "fat-rwlock.h"
-#include "live/action.h"
-#include "live/datapath/budget.h"
-#include "live/datapath/walk.h"
-#include "live/upcall.h"
-#include "odp-util.h"
-#include "openvswitch/match.h"
+#include "live/megaflow.h"
+#include "openflow/classifier-audit.h"
+#include "random.h"
+#include "tuplecls/registry.h"
+#include "tuplecls/support/flag.h"
 
-COVERAGE_DEFINE(live_flow_add);
+COVERAGE_DEFINE(live_rent_paid);
+COVERAGE_DEFINE(live_trial_purchase);
+COVERAGE_DEFINE(live_purchase_no_room);
 
-/* A search and its cookie for each step, and the final megaflow. */
-#define MAX_FLOWS_PER_PACKET (2 * LIVE_MAX_STEPS + 1)
+/* Why a packet that could have gone live takes an upcall. */
+enum { BUYS_NOTHING, BUYS_BY_RENT, BUYS_ON_TRIAL };
 
-/* Once a batch has mostly gone live, so many more from its source go there
- * without looking for an ordinary megaflow first. */
-#define N_SKIPS 15
-#define MIN_PACKETS_TO_SKIP 8
-#define N_SOURCES 64
-
-struct source {
-    odp_port_t in_port;
-    uint32_t recirc_id;
-    unsigned int n_skips;
-};
-
-struct live_thread {
-    struct source sources[N_SOURCES];
-    bool skipped;               /* For the batch in hand. */
-
-    /* For each of some bits of a hash, the last batch that had it. */
-    uint8_t hashes_seen[4096];
-    struct live_budget budget;
-    struct live_walker walker;
-};
-
-/* What becomes of a batch's misses.  The others stay with the datapath. */
-struct fates {
-    uint32_t arrived;           /* At a final megaflow. */
-    uint32_t done;              /* Executed by an upcall, or dropped. */
-    int n_upcalls, n_lost;
-};
-
-static struct live_thread *
-live_thread_create(void)
+static size_t
+pick_one(uint32_t map)
 {
-    struct live_thread *thread = xzalloc_cacheline(sizeof *thread);
-
-    live_budget_init(&thread->budget);
-    live_walker_init(&thread->walker);
-    return thread;
-}
-
-void
-live_thread_destroy(struct live_thread *thread)
-{
-    if (thread) {
-        live_walker_destroy(&thread->walker);
-        free_cacheline(thread);
+    for (size_t skip = random_range(count_1bits(map)); skip; skip--) {
+        map = zero_rightmost_1bit(map);
     }
+    return raw_ctz(map);
 }
 
-/* Going first. */
-
-static struct source *
-source_of(struct live_thread *thread, const struct pkt_metadata *md)
+/* Returns those of the packets in 'map' that are to get ordinary megaflows. */
+static uint32_t
+pick_buyers(struct live_thread *thread, struct live_answer answers[],
+            uint32_t map)
 {
-    return &thread->sources[(odp_to_u32(md->in_port.odp_port) * 7
-                             + md->recirc_id) % N_SOURCES];
-}
+    struct live_policy *policy = thread->policy;
+    uint32_t buyers = 0, cost = 0;
+    unsigned int rent = 0;
+    size_t i;
 
-/* Returns true if the caller should take all of 'packets' for misses, and so
- * leave their lookup to live_input().  'thread' may be null. */
-bool
-live_goes_first(struct live_thread *thread,
-                const struct dp_packet_batch *packets)
-{
-    if (thread) {
-        const struct pkt_metadata *md = &packets->packets[0]->md;
-        struct source *source = source_of(thread, md);
+    ULLONG_FOR_EACH_1 (i, map) {
+        struct live_answer *a = &answers[i];
 
-        thread->skipped = (source->n_skips
-                           && source->in_port == md->in_port.odp_port
-                           && source->recirc_id == md->recirc_id);
-        source->n_skips -= thread->skipped;
+        /* A search is free in a table that is always live. */
+        map &= ~((uint32_t) !a->cost << i);
+        a->tenant ^= hash_pointer(a->flow, 0);
+        OVS_PREFETCH_WRITE(live_policy_tenant(policy, a->tenant));
     }
-    return thread && thread->skipped;
+    ULLONG_FOR_EACH_1 (i, map) {
+        struct live_answer *a = &answers[i];
+
+        if (a->cost != cost) {
+            cost = a->cost;
+            rent = live_policy_rent(policy, cost);
+        }
+        if (OVS_UNLIKELY(live_policy_charge(policy, a->tenant, rent))) {
+            a->purchase = BUYS_BY_RENT;
+            buyers |= UINT32_C(1) << i;
+        }
+    }
+    if (map && live_policy_wants_trial(policy)) {
+        i = pick_one(map);
+        answers[i].purchase = BUYS_ON_TRIAL;
+        buyers |= UINT32_C(1) << i;
+    }
+
+    /* Near the flow limit, the room that is left is for live megaflows. */
+    if (buyers && tcls_flag(&thread->datapath->is_crowded)) {
+        COVERAGE_ADD(live_purchase_no_room, count_1bits(buyers));
+        return 0;
+    }
+    return buyers;
 }
 
 static void
-plan_skips(const struct live_input *in, bool skipped, uint32_t arrived)
+note_purchase(struct live_policy *policy, const struct live_answer *a)
 {
-    const struct pkt_metadata *md = &in->packets->packets[0]->md;
-    struct source *source = source_of(in->pmd->live, md);
-    size_t n = dp_packet_batch_size(in->packets);
-
-    if (count_1bits(arrived) < n - n / 4) {
-        source->n_skips = 0;
-    } else if (!skipped && n >= MIN_PACKETS_TO_SKIP) {
-        *source = (struct source) {
-            md->in_port.odp_port, md->recirc_id, N_SKIPS
-        };
+    if (a->purchase == BUYS_BY_RENT) {
+        COVERAGE_INC(live_rent_paid);
+        live_policy_note_purchase(policy, a->tenant);
+    } else if (a->purchase == BUYS_ON_TRIAL) {
+        COVERAGE_INC(live_trial_purchase);
+        live_policy_note_trial(policy);
     }
 }
 
-/* Does the skipped lookup for the packets in 'map', and returns the hits. */
+/* Has some of the packets in 'map' translated the ordinary way as well.
+ * Returns those that this gave other actions. */
 static uint32_t
-look_up_late(const struct live_input *in, struct dpcls *cls, uint32_t map)
+check_sample(struct dp_netdev_pmd_thread *pmd,
+             struct netdev_flow_key *const keys[],
+             const struct live_answer answers[], uint32_t map)
 {
-    const struct netdev_flow_key *keys[TCLS_MAX_BATCH];
-    struct dpcls_rule *rules[TCLS_MAX_BATCH];
-    uint32_t hits = 0;
-    size_t n = 0;
+    struct live_thread *thread = pmd->live;
+    struct live_datapath *dp = thread->datapath;
+    uint32_t wrong = 0;
     size_t i;
 
-    if (!map || !cls) {
+    if (!classifier_audit_is_enabled()) {
+        if (!live_policy_take_check(thread->policy)) {
+            return 0;
+        }
+        map = UINT32_C(1) << pick_one(map);
+        live_thread_count_translations(pmd, 1);
+    }
+    if (fat_rwlock_tryrdlock(thread->upcall_rwlock)) {
         return 0;
     }
     ULLONG_FOR_EACH_1 (i, map) {
-        keys[n++] = in->keys[i];
+        const struct dp_netdev_flow *final = answers[i].flow;
+        const struct dp_netdev_actions *actions
+            = ovsrcu_get(struct dp_netdev_actions *, &final->actions);
+        struct flow flow;
+
+        miniflow_expand(&keys[i]->mf, &flow);
+        wrong |= (uint32_t) !dp->class->check(dp->aux, &flow, final->live,
+                                              thread->walker->serial,
+                                              actions->actions,
+                                              actions->size) << i;
     }
-    dpcls_lookup(cls, keys, rules, n, NULL);
-    n = 0;
-    ULLONG_FOR_EACH_1 (i, map) {
-        in->rules[i] = rules[n++];
-        hits |= (uint32_t) (in->rules[i] != NULL) << i;
-    }
-    return hits;
+    fat_rwlock_unlock(thread->upcall_rwlock);
+    return wrong;
 }
 
-/* Upcalls. */
-
-enum installed {
-    INSTALLED_NOTHING,
-    INSTALLED_QUESTION,
-    INSTALLED_FINAL,
-};
-
-/* Adds the megaflow that packet 'i' lacks on its path.  The translation for
- * that has no effects, and the packet stays as it is. */
-static enum installed
-install(const struct live_input *in, struct live_batch *batch, size_t i)
+/* Returns those of the 'keys' in 'map' that go live, each to the final
+ * megaflow in its answer.  They must have come in at 'in_port' and have missed
+ * the ordinary megaflows.  Neither the EMC nor the SMC may learn the answers.
+ *
+ * This has no effect on a packet or a counter, so an answer may go unused. */
+uint32_t
+live_foresee(struct dp_netdev_pmd_thread *pmd, odp_port_t in_port,
+             struct netdev_flow_key *const keys[], uint32_t map,
+             struct live_answer answers[])
 {
-    uint64_t actions_stub[512 / 8];
-    struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
-    enum installed installed = INSTALLED_NOTHING;
-    struct dp_packet *packet = batch->packets[i];
-    struct match match;
-    uint32_t question;
-    ovs_u128 ufid;
-    int error;
-
-    match.tun_md.valid = false;
-    miniflow_expand(&batch->keys[i]->mf, &match.flow);
-    match.flow.recirc_id = batch->paths[i];
-    memset(&match.wc, 0, sizeof match.wc);
-    odp_flow_key_hash(&match.flow, sizeof match.flow, &ufid);
-
-    error = in->class->upcall(in->pmd, packet, &match.flow, &match.wc, &ufid,
-                              DPIF_UC_MISS, NULL, &actions, NULL);
-    if (!error) {
-        /* As for any megaflow, since a ukey cannot say "any VLAN". */
-        if (!match.wc.masks.vlans[0].tci) {
-            match.wc.masks.vlans[0].tci = htons(VLAN_VID_MASK | VLAN_CFI);
-        }
-        ovs_mutex_lock(&in->pmd->flow_mutex);
-        in->class->flow_add(in->pmd, &match, &ufid, actions.data, actions.size,
-                            packet->md.orig_in_port);
-        ovs_mutex_unlock(&in->pmd->flow_mutex);
-        COVERAGE_INC(live_flow_add);
-
-        batch->cls = in->class->lookup_dpcls(in->pmd, batch->in_port);
-        installed = (live_action_get(actions.data, actions.size, &question)
-                     ? INSTALLED_QUESTION : INSTALLED_FINAL);
-    }
-    ofpbuf_uninit(&actions);
-    return installed;
-}
-
-/* Gives packet 'i' all the effects of an upcall, such as learning, at once. */
-static void
-execute_uncached(const struct live_input *in, size_t i, struct fates *fates)
-{
-    uint64_t actions_stub[512 / 8], slow_stub[512 / 8];
-    struct ofpbuf actions = OFPBUF_STUB_INITIALIZER(actions_stub);
-    struct ofpbuf put_actions = OFPBUF_STUB_INITIALIZER(slow_stub);
-    int error;
-
-    live_upcall_set_no_install(true);
-    error = in->class->handle_packet_upcall(in->pmd, in->packets->packets[i],
-                                            in->keys[i], &actions,
-                                            &put_actions);
-    live_upcall_set_no_install(false);
-
-    fates->done |= UINT32_C(1) << i;
-    if (error && error != ENOSPC) {
-        fates->n_lost++;
-    } else {
-        fates->n_upcalls++;
-    }
-    ofpbuf_uninit(&actions);
-    ofpbuf_uninit(&put_actions);
-}
-
-/* Takes packet 'i', which was stuck, as far as it goes. */
-static void
-free_stuck(const struct live_input *in, struct live_batch *batch, size_t i,
-           bool is_forced, struct fates *fates)
-{
-    struct live_thread *thread = in->pmd->live;
-    uint32_t bit = UINT32_C(1) << i;
-
-    for (int n = 0; n < MAX_FLOWS_PER_PACKET; n++) {
-        struct live_result result = live_walk(&thread->walker, batch, bit);
-        const struct live_node *path = live_node_find(batch->paths[i]);
-        bool at_root = !path || path->key.kind == LIVE_ROOT;
-        enum installed installed;
-
-        fates->arrived |= result.arrived;
-        if (!result.stuck
-            || (at_root && !is_forced
-                && !live_budget_may_probe(&thread->budget))) {
-            return;
-        }
-
-        installed = install(in, batch, i);
-        if (at_root) {
-            live_budget_note_probe(&thread->budget, installed);
-        }
-        if (installed != INSTALLED_QUESTION) {
-            if (!at_root) {
-                execute_uncached(in, i, fates);
-            }
-            return;
-        }
-    }
-}
-
-/* Results. */
-
-/* Returns true if a packet with 'hash', going to 'flow', could overtake
- * another of its connection by joining that flow's batch. */
-static bool
-note_order(struct dp_netdev_flow *last_flows[64], uint32_t hashes[64],
-           uint64_t *used, uint32_t hash, struct dp_netdev_flow *flow)
-{
-    size_t slot = hash % 64;
-    bool overtakes;
-
-    while (*used >> slot & 1 && hashes[slot] != hash) {
-        slot = (slot + 1) % 64;
-    }
-    overtakes = *used >> slot & 1 && last_flows[slot] != flow;
-    *used |= UINT64_C(1) << slot;
-    hashes[slot] = hash;
-    last_flows[slot] = flow;
-    return overtakes;
-}
-
-/* Returns false if the batch surely has one packet of each connection. */
-static bool
-may_repeat(const struct live_input *in, uint8_t stamp)
-{
-    size_t n = dp_packet_batch_size(in->packets);
-    uint8_t *seen = in->pmd->live->hashes_seen;
-    bool repeats = in->index_map[n - 1] != n - 1;
-
-    if (!stamp) {
-        memset(seen, 0, sizeof in->pmd->live->hashes_seen);
-    }
-    for (size_t i = 0; i < n; i++) {
-        uint8_t *slot = &seen[in->keys[i]->hash * UINT32_C(0x9e3779b1) >> 20];
-
-        repeats |= *slot == stamp;
-        *slot = stamp;
-    }
-    return repeats;
-}
-
-/* One live megaflow serves many connections, so batching by megaflow would
- * reorder packets that ordinary ones keep apart. */
-static void
-keep_order(const struct live_input *in, uint32_t arrived)
-{
-    size_t last = in->index_map[31 - clz32(arrived)];
-    struct dp_netdev_flow *flows[64];
-    uint32_t hashes[64];
-    uint64_t used = 0;
-    size_t i = 0;
-
-    for (size_t place = 0; place <= last; place++) {
-        struct dp_packet_flow_map *map = &in->flow_map[place];
-        bool missed_emc = in->index_map[i] == place;
-        bool is_live = missed_emc && arrived >> i & 1;
-        struct dp_packet *packet = (missed_emc ? in->packets->packets[i]
-                                    : map->packet);
-
-        if (packet && note_order(flows, hashes, &used,
-                                 dp_packet_get_rss_hash(packet), map->flow)
-            && is_live) {
-            map->tcp_flags |= LIVE_NEW_BATCH;
-        }
-        i += missed_emc;
-    }
-}
-
-/* Hands the packets that have arrived to their megaflows, and takes them and
- * those that are done out of the datapath's arrays.  Returns true if a miss is
- * left. */
-static bool
-hand_over(const struct live_input *in, const struct live_batch *batch,
-          const struct fates *fates)
-{
-    size_t n = dp_packet_batch_size(in->packets);
-    struct dp_packet **packets = in->packets->packets;
-    const struct dp_netdev_flow *only = NULL;
-    bool any_miss = false, mixed = false;
+    struct live_thread *thread = pmd->live;
     size_t i;
 
-    ULLONG_FOR_EACH_1 (i, fates->done) {
-        packets[i] = NULL;
+    ULLONG_FOR_EACH_1 (i, map) {
+        answers[i].purchase = BUYS_NOTHING;
     }
-    ULLONG_FOR_EACH_1 (i, fates->arrived) {
-        in->flow_map[in->index_map[i]] = (struct dp_packet_flow_map) {
-            .packet = packets[i],
-            .flow = batch->flows[i],
-            .tcp_flags = miniflow_get_tcp_flags(&in->keys[i]->mf),
-        };
-        mixed |= only && only != batch->flows[i];
-        only = batch->flows[i];
+    if (!map || !thread->walker
+        || live_datapath_mode(thread->datapath) == LIVE_NEVER) {
+        return 0;
     }
-    if (only && (mixed || count_1bits(fates->arrived) <= in->index_map[n - 1])
-        && may_repeat(in, batch->number)) {
-        keep_order(in, fates->arrived);
+    map = live_walk(pmd, in_port, keys, map, answers).arrived;
+    map &= ~pick_buyers(thread, answers, map);
+    return map ? map & ~check_sample(pmd, keys, answers, map) : 0;
+}
+
+/* Counts a packet of 'n_bytes' that takes answer 'a' on its flows. */
+void
+live_count(struct dp_netdev_pmd_thread *pmd, const struct live_answer *a,
+           size_t n_bytes)
+{
+    struct live_table *const *tables = a->flow->live->tables;
+    struct live_walker *walker = pmd->live->walker;
+
+    for (size_t i = 0; i < a->n_steps; i++) {
+        struct live_entry *entry = a->entries[i];
+
+        if (entry) {
+            entry->n_packets++;
+            entry->n_bytes += n_bytes;
+            entry->used = pmd->ctx.now / 1000;
+        }
+        if (OVS_UNLIKELY(walker->uncounted[i].table != tables[i])) {
+            live_thread_flush_count(pmd->live, i);
+            walker->uncounted[i].table = tables[i];
+        }
+        walker->uncounted[i].n++;
     }
+}
+
+/* Returns the places of the 'live' packets that must not pass conntrack along
+ * with the others. */
+static uint64_t
+find_replies(const struct live_input *in, const struct live_answer answers[],
+             uint32_t live)
+{
+    uint32_t tracked = 0;
+    uint64_t places = 0;
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, live) {
+        tracked |= (uint32_t) answers[i].flow->live->may_track << i;
+    }
+    if (zero_rightmost_1bit(tracked)) {
+        ULLONG_FOR_EACH_1 (i, live_order_find_replies(in->keys, tracked)) {
+            places |= UINT64_C(1) << in->index_map[i];
+        }
+    }
+    return places;
+}
+
+/* Call with a batch in which some packets have no rule.  Takes out of the
+ * arrays those that go live, which get their places in the round, and those
+ * that wait for the next round.  Returns true if a packet without a rule is
+ * left. */
+bool
+live_input(const struct live_input *in)
+{
+    struct dp_packet_flow_map *flow_map = in->round->flow_map;
+    struct dp_packet **packets = in->packets->packets;
+    size_t n = dp_packet_batch_size(in->packets);
+    struct live_answer answers[TCLS_MAX_BATCH];
+    struct live_thread *thread = in->pmd->live;
+    uint32_t misses = 0, live;
+    bool any_miss = false;
+    int n_held = 0;
+    uint64_t held;
+
+    if (dpcls_index_get_default() == &tcls_tss
+        && live_datapath_mode(thread->datapath) == LIVE_NEVER) {
+        return true;
+    }
+    for (size_t i = 0; i < n; i++) {
+        misses |= (uint32_t) !in->rules[i] << i;
+    }
+
+    live_hold(in->pmd);
+    live = live_foresee(in->pmd, packets[0]->md.in_port.odp_port, in->keys,
+                        misses, answers);
+    for (size_t i = 0; i < n; i++) {
+        struct dp_packet_flow_map *place = &flow_map[in->index_map[i]];
+
+        place->packet = packets[i];
+        place->flow = (live >> i & 1 ? answers[i].flow
+                       : misses >> i & 1 ? NULL
+                       : CONTAINER_OF(in->rules[i], struct dp_netdev_flow,
+                                      cr));
+    }
+    held = live_order_hold_back(thread, in->round,
+                                find_replies(in, answers, live));
 
     in->packets->count = 0;
-    ULLONG_FOR_EACH_1 (i, tcls_batch_map(n) & ~fates->arrived & ~fates->done) {
-        size_t to = in->packets->count++;
+    for (size_t i = 0; i < n; i++) {
+        if (OVS_UNLIKELY(held >> in->index_map[i] & 1)) {
+            n_held++;
+        } else if (live >> i & 1) {
+            flow_map[in->index_map[i]].tcp_flags
+                = miniflow_get_tcp_flags(&in->keys[i]->mf);
+            live_count(in->pmd, &answers[i], dp_packet_size(packets[i]));
+        } else {
+            size_t to = in->packets->count++;
 
-        packets[to] = packets[i];
-        in->keys[to] = in->keys[i];
-        in->rules[to] = in->rules[i];
-        in->index_map[to] = in->index_map[i];
-        any_miss |= !in->rules[to];
+            if (misses >> i & 1) {
+                note_purchase(thread->policy, &answers[i]);
+                any_miss = true;
+            }
+            packets[to] = packets[i];
+            in->keys[to] = in->keys[i];
+            in->rules[to] = in->rules[i];
+            in->index_map[to] = in->index_map[i];
+        }
     }
+    live_release(in->pmd);
+
+    /* The caller takes all that it has lost for hits. */
+    pmd_perf_update_counter(&in->pmd->perf_stats, PMD_STAT_MASKED_HIT,
+                            -n_held);
     return any_miss;
 }
 
-/* Returns the misses that should try live tables, and stores in
- * '*over_budget' whether that is for want of upcalls. */
-static uint32_t
-choose_packets(const struct live_input *in, bool is_forced, bool *over_budget)
+/* Call when 'round' is done, if it has left packets for another.  Puts those
+ * in the spent batch 'packets'. */
+void
+live_start_next_round(struct dp_netdev_pmd_thread *pmd,
+                      struct live_round *round, bool is_recirculated,
+                      struct dp_packet_batch *packets)
 {
-    struct live_budget *budget = &in->pmd->live->budget;
-    size_t n = dp_packet_batch_size(in->packets);
-    uint32_t hashes[TCLS_MAX_BATCH];
-    uint64_t n_upcalls, n_lost;
-    uint32_t misses = 0;
+    size_t n = round->n_waiting;
 
-    for (size_t i = 0; i < n; i++) {
-        misses |= (uint32_t) !in->rules[i] << i;
-        hashes[i] = in->keys[i]->hash;
-    }
-    atomic_read_relaxed(&in->pmd->perf_stats.counters.n[PMD_STAT_MISS],
-                        &n_upcalls);
-    atomic_read_relaxed(&in->pmd->perf_stats.counters.n[PMD_STAT_LOST],
-                        &n_lost);
-    *over_budget = !live_budget_covers(budget, in->pmd->ctx.now,
-                                       n_upcalls + n_lost,
-                                       count_1bits(misses));
-    if (is_forced) {
-        return misses;
-    }
-    return (*over_budget
-            ? misses & ~live_budget_pick_regulars(budget, in->pmd->ctx.now,
-                                                  hashes, misses)
-            : 0);
-}
+    memcpy(packets->packets, round->waiting, n * sizeof *round->waiting);
+    packets->count = n;
 
-/* Call with a batch in which some packets have no rule.  Takes those that it
- * deals with out of the arrays, and adds to '*n_upcalls' and '*n_lost' those
- * of them that took an upcall.  Returns true if a packet without a rule is
- * left. */
-bool
-live_input(const struct live_input *in, int *n_upcalls, int *n_lost)
-{
-    struct live_thread *thread = in->pmd->live;
-    enum live_mode mode = live_overall_mode();
-    bool skipped = thread && thread->skipped;
-    struct live_result result = { 0, 0 };
-    struct fates fates = { .arrived = 0 };
-    struct live_batch batch;
-    bool over_budget = false;
-    uint32_t map = 0;
-    size_t i;
-
-    if (mode != LIVE_NEVER) {
-        if (OVS_UNLIKELY(!thread)) {
-            thread = in->pmd->live = live_thread_create();
-        }
-        map = choose_packets(in, mode == LIVE_ALWAYS, &over_budget);
-    }
-    if (!map && !skipped) {
-        return true;
-    }
-
-    thread->skipped = false;
-    batch.packets = in->packets->packets;
-    batch.keys = in->keys;
-    batch.in_port = batch.packets[0]->md.in_port.odp_port;
-    batch.cls = in->class->lookup_dpcls(in->pmd, batch.in_port);
-    batch.now = in->pmd->ctx.now / 1000;
-    batch.only_always = !over_budget;
-    if (map) {
-        live_batch_start(&thread->walker, &batch, map);
-        result = live_walk(&thread->walker, &batch, map);
-    }
-    plan_skips(in, skipped, result.arrived);
-    if (skipped) {
-        result.stuck &= ~look_up_late(
-            in, batch.cls, (tcls_batch_map(dp_packet_batch_size(in->packets))
-                            & ~result.arrived));
-    }
-
-    fates.arrived = result.arrived;
-    if (OVS_UNLIKELY(result.stuck)
-        && !fat_rwlock_tryrdlock(in->upcall_rwlock)) {
-        ULLONG_FOR_EACH_1 (i, result.stuck) {
-            free_stuck(in, &batch, i, mode == LIVE_ALWAYS, &fates);
-        }
-        fat_rwlock_unlock(in->upcall_rwlock);
-    }
-
-    live_budget_note_batch(&thread->budget,
-                           count_1bits(fates.arrived | fates.done),
-                           count_1bits(fates.done));
-    *n_upcalls += fates.n_upcalls;
-    *n_lost += fates.n_lost;
-    return hand_over(in, &batch, &fates);
+    /* They are about to be counted again. */
+    pmd_perf_update_counter(&pmd->perf_stats,
+                            is_recirculated ? PMD_STAT_RECIRC : PMD_STAT_RECV,
+                            -(int) n);
 }

@@ -7,32 +7,30 @@
 #include "classifier.h"
 #include "openflow/classifier-batch.h"
 
-/* Without an index, or with the connection's tuple in place of the
- * packet's. */
-static void
-look_up_singly(const struct live_search *search, const struct classifier *cls,
-               ovs_version_t version, const struct miniflow *const flows[],
-               size_t n, const struct cls_rule *rules[])
-{
-    for (size_t i = 0; i < n; i++) {
-        struct flow flow;
+/* Room for a packet's key with the connection's tuple in place of its own. */
+struct swapped {
+    struct miniflow mf;
+    uint64_t values[FLOW_U64S];
+};
 
-        miniflow_expand(flows[i], &flow);
-        if (search->swap_tuples) {
-            live_swap_tuples(&flow, flow.dl_type == htons(ETH_TYPE_IP));
-        }
-        rules[i] = classifier_lookup_rewritten(cls, version, &flow,
-                                               &search->rewrite);
-    }
+static const struct miniflow *
+swap_tuples(const struct miniflow *mini, struct swapped *swapped)
+{
+    struct flow flow;
+
+    miniflow_expand(mini, &flow);
+    live_swap_tuples(&flow, flow.dl_type == htons(ETH_TYPE_IP));
+    miniflow_map_init(&swapped->mf, &flow);
+    miniflow_init(&swapped->mf, &flow);
+    return &swapped->mf;
 }
 
 /* Takes the entries that 'sheet' has for the 'n' 'heads'.  Returns those that
  * are missing or stale. */
 static uint32_t
 find_entries(struct live_sheet *sheet, void *const heads[], size_t n,
-             struct live_finds *finds)
+             uint32_t stamp, struct live_finds *finds)
 {
-    uint32_t stamp = live_stamp(finds->generation);
     uint32_t stale = 0;
 
     for (size_t i = 0; i < n; i++) {
@@ -53,7 +51,7 @@ find_entries(struct live_sheet *sheet, void *const heads[], size_t n,
 static void
 get_entries(struct live_tally *tally, const struct cls_rule *const rules[],
             uint32_t map, void *const heads[], uint32_t by_head,
-            long long int now, struct live_finds *finds)
+            uint32_t stamp, struct live_finds *finds)
 {
     uint32_t new = 0;
     size_t i;
@@ -68,59 +66,74 @@ get_entries(struct live_tally *tally, const struct cls_rule *const rules[],
 
     ULLONG_FOR_EACH_1 (i, map) {
         const void *key = by_head >> i & 1 ? heads[i] : rules[i];
-        struct live_entry *entry = (key ? live_tally_get(tally, key, rules[i],
-                                                         now) : NULL);
+        struct live_entry *entry = (key ? live_tally_get(tally, key, rules[i])
+                                    : NULL);
 
         if (entry) {
-            entry->generation = live_stamp(finds->generation);
+            entry->generation = stamp;
         }
         finds->entries[i] = entry;
         finds->gone |= (uint32_t) (key && !entry) << i;
     }
 }
 
-/* Fills in 'finds' for the 'n' 'flows'.  Returns false if 'search' is out of
- * date.  The caller must hold the mutex of 'tally'. */
-bool
-live_search_run(const struct live_search *search,
-                const struct miniflow *const flows[], size_t n,
-                struct live_tally *tally, long long int now,
-                struct live_finds *finds)
+static bool
+run(const struct live_search *search, const struct miniflow *const flows[],
+    size_t n, struct live_tally *tally, struct live_finds *finds)
 {
     const struct classifier *cls = ovsrcu_get(struct classifier *,
                                               &search->table->cls);
+    const struct tcls_table *table = (cls ? classifier_index_get_table(cls)
+                                      : NULL);
     const struct cls_rule *rules[TCLS_MAX_BATCH];
-    uint32_t unsettled, by_head = 0;
-    const struct tcls_table *table;
+    uint32_t stamp, unsettled, by_head;
     void *heads[TCLS_MAX_BATCH];
     ovs_version_t version;
 
-    if (!cls) {
+    if (!table) {
         return false;
     }
     atomic_read_explicit(search->table->version, &version,
                          memory_order_acquire);
-    finds->generation = live_table_generation(search->table, version);
+    stamp = live_stamp(live_table_generation(search->table, version));
     finds->gone = 0;
-    table = classifier_index_get_table(cls);
-    if (!table || tcls_table_get_used(table, NULL) != search->used_serial) {
+    if (tcls_table_get_used(table, NULL) != search->used_serial
+        || !classifier_find_heads(cls, flows, n, &search->rewrite, heads)) {
         return false;
     }
 
-    if (OVS_LIKELY(!search->swap_tuples
-                   && classifier_find_heads(cls, flows, n, &search->rewrite,
-                                            heads))) {
-        unsettled = find_entries(tally->sheet, heads, n, finds);
-        if (OVS_LIKELY(!unsettled)) {
-            return true;
-        }
+    unsettled = find_entries(tally->sheet, heads, n, stamp, finds);
+    if (unsettled) {
         by_head = classifier_resolve_heads(cls, version, flows,
                                            &search->rewrite, heads, unsettled,
                                            rules);
-    } else {
-        look_up_singly(search, cls, version, flows, n, rules);
-        unsettled = tcls_batch_map(n);
+        get_entries(tally, rules, unsettled, heads, by_head, stamp, finds);
     }
-    get_entries(tally, rules, unsettled, heads, by_head, now, finds);
     return true;
+}
+
+static bool
+run_swapped(const struct live_search *search,
+            const struct miniflow *const flows[], size_t n,
+            struct live_tally *tally, struct live_finds *finds)
+{
+    const struct miniflow *keys[TCLS_MAX_BATCH];
+    struct swapped swapped[TCLS_MAX_BATCH];
+
+    for (size_t i = 0; i < n; i++) {
+        keys[i] = swap_tuples(flows[i], &swapped[i]);
+    }
+    return run(search, keys, n, tally, finds);
+}
+
+/* Fills in 'finds' for the 'n' 'flows'.  Returns false if 'search' is out of
+ * date, or its table has no index just now.  The caller must hold the mutex of
+ * 'tally'. */
+bool
+live_search_run(const struct live_search *search,
+                const struct miniflow *const flows[], size_t n,
+                struct live_tally *tally, struct live_finds *finds)
+{
+    return (search->swap_tuples ? run_swapped : run)(search, flows, n, tally,
+                                                     finds);
 }

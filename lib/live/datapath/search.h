@@ -10,14 +10,12 @@
 #include "live/tally.h"
 
 struct live_finds {
-    ovs_version_t generation;
     struct live_entry *entries[TCLS_MAX_BATCH];     /* NULL for a miss. */
     uint32_t gone;              /* Those whose flow has just been freed. */
 };
 
 bool live_search_run(const struct live_search *,
                      const struct miniflow *const flows[], size_t n,
-                     struct live_tally *, long long int now,
-                     struct live_finds *);
+                     struct live_tally *, struct live_finds *);
 
 #endif /* live/datapath/search.h */

@@ -36,6 +36,13 @@ tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
 #define TCLS_CONJ_FLOWS(X)
 #endif
 
+/* revalidate_ukey() has a last parameter, 'offloaded', in early 3.1 alone. */
+#ifdef TCLS_HAVE_OFFLOADED_PARAMETER
+#define TCLS_NOT_OFFLOADED , false
+#else
+#define TCLS_NOT_OFFLOADED
+#endif
+
 static inline const struct cls_rule *
 tcls_classifier_lookup(const struct classifier *cls, ovs_version_t version,
                        struct flow *flow, struct flow_wildcards *wc)

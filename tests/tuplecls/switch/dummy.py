@@ -42,6 +42,9 @@ class DummySwitch(Switch):
     'pmds', each input has a PMD thread of its own.  What is sent in one call
     reaches the datapath in batches of 'burst' packets."""
 
+    # A pattern for the errors that the test has caused the switch to log.
+    expected_errors = "$^"
+
     def __init__(self, ovs, settings=None, pmds=False, burst=BURST):
         super().__init__(ovs, {
             "max-idle": "600000", "min-revalidate-pps": "0",
@@ -59,7 +62,9 @@ class DummySwitch(Switch):
                      for word in self.port_words(BRIDGE, n)))
 
     def __exit__(self, *exception):
-        complaints = re.findall(r".*\|(?:ERR|EMER)\|.*", self.log())
+        complaints = [line for line in re.findall(r".*\|(?:ERR|EMER)\|.*",
+                                                  self.log())
+                      if not re.search(self.expected_errors, line)]
         try:
             if exception and not exception[0]:
                 self.check_daemons()

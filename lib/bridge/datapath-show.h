@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef BRIDGE_DATAPATH_SHOW_H
+#define BRIDGE_DATAPATH_SHOW_H 1
+
+/* Registers "tuplecls/threads" and "tuplecls/revalidation". */
+void datapath_show_init(void);
+
+#endif /* bridge/datapath-show.h */

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef BRIDGE_REVALIDATE_ROUNDS_H
+#define BRIDGE_REVALIDATE_ROUNDS_H 1
+
+/* The revalidators' work on a datapath as a whole.
+ *
+ * A "round" dumps all megaflows, for their statistics, and translates those
+ * that are due.  A change to the flows does not wait for one.  The leading
+ * revalidator finds the megaflows that it can affect, and revalidates them at
+ * once, even in the middle of a round.
+ *
+ * Two threads must not have modifications of one megaflow on their way to the
+ * datapath, which could then take them in the wrong order.  So that leader
+ * holds 'modifying' for writing, and a round holds it for reading. */
+
+#include "bridge/state/datapath-state.h"
+
+/* For the leading revalidator. */
+void rounds_start(struct datapath_state *);
+void rounds_end(struct datapath_state *, size_t n_flows,
+                unsigned int flow_limit);
+bool rounds_scan(struct datapath_state *);
+size_t rounds_take_touched(struct datapath_state *, size_t max,
+                           const struct megaflow_id **);
+void rounds_wait(struct datapath_state *);
+bool rounds_can_wait(struct datapath_state *, long long int since_start,
+                     long long int duration);
+
+/* For any thread. */
+void rounds_request(struct datapath_state *);
+void rounds_note_waiter(struct datapath_state *);
+void rounds_note_purge(struct datapath_state *);
+
+#endif /* bridge/revalidate/rounds.h */

@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#ifndef LIVE_FIELDS_H
+#define LIVE_FIELDS_H 1
+
+/* The header bits that a live megaflow may leave to a live table's search.
+ *
+ * Stock's translation reads some fields without masking them, and relies on
+ * the match of a flow to have done so.  The "searchable" fields are those
+ * whose every such read is known (see bridge/xlate/reads.h).  Any other field
+ * that a live table matches on stays in the mask, a field that a new release
+ * adds included. */
+
+#include "flow.h"
+
+#define LIVE_N_WORDS 18
+
+/* The words of "struct flow" that have searchable bits. */
+struct live_bits {
+    uint64_t words[LIVE_N_WORDS];
+};
+
+extern const uint8_t live_words[LIVE_N_WORDS];
+
+const struct flow_wildcards *live_searchable(void);
+void live_swap_tuples(struct flow *, bool ipv4);
+
+static inline void
+live_bits_get(const struct flow *flow, struct live_bits *bits)
+{
+    for (size_t i = 0; i < LIVE_N_WORDS; i++) {
+        bits->words[i] = flow_u64_value(flow, live_words[i]);
+    }
+}
+
+static inline bool
+live_bits_intersect(const struct live_bits *a, const struct live_bits *b)
+{
+    uint64_t both = 0;
+
+    for (size_t i = 0; i < LIVE_N_WORDS; i++) {
+        both |= a->words[i] & b->words[i];
+    }
+    return both;
+}
+
+#endif /* live/fields.h */

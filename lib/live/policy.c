@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: Apache-2.0 */
+
+#include <config.h>
+#include "live/policy.h"
+
+/* A name's credit is in quarters of an upcall, for the reason given at
+ * live_policy_charge(). */
+#define UPCALL_CREDIT 4
+
+/* The dearest live megaflow is a question, which takes two translations. */
+#define CREDIT_DUE (2 * LIVE_MARGIN * UPCALL_CREDIT)
+
+/* The prices along a path must not overflow. */
+#define MAX_PRICE (UINT32_MAX / 64)
+
+/* Costs. */
+
+/* Keeps a running mean.  A thread that loses its processor during an upcall
+ * must not take that for the upcall's cost. */
+void
+live_policy_note_upcall(struct live_policy *p, uint64_t cost)
+{
+    uint64_t old = p->upcall_cost ? p->upcall_cost : cost;
+
+    p->upcall_cost = MIN((7 * old + MIN(cost, 4 * old)) / 8, UINT32_MAX);
+}
+
+/* A search's price falls at once and rises slowly, so that one with cold
+ * caches does not count.  But one that has been too dear is taken as it is. */
+void
+live_policy_note_search(struct live_policy *p, uint32_t question,
+                        uint64_t cost, size_t n_packets)
+{
+    size_t i = question % LIVE_N_PRICES;
+    uint64_t each = MIN(cost / n_packets, MAX_PRICE);
+    uint64_t old = p->prices[i].cost;
+
+    if (p->prices[i].question == question && !p->prices[i].was_refused) {
+        each = MIN(each, old + old / 16 + 1);
+    }
+    p->prices[i].question = question;
+    p->prices[i].cost = each;
+    p->prices[i].was_refused = false;
+    p->spent += each * n_packets;
+}
+
+/* Buying live megaflows. */
+
+/* Counts an upcall of 'packet' under 'name'.  Returns the name's record if it
+ * has earned a live megaflow, for live_name_spend(), otherwise NULL. */
+struct live_name *
+live_policy_count_upcall(struct live_policy *p, uint32_t name,
+                         const struct live_bits *packet)
+{
+    struct live_name *n = &p->names[name % LIVE_N_NAMES];
+
+    if (n->name != name || n->credit <= 0) {
+        if (n->name != name && --n->credit > 0) {
+            return NULL;
+        }
+        *n = (struct live_name) { .name = name, .first = *packet };
+    }
+    for (size_t i = 0; i < LIVE_N_WORDS; i++) {
+        n->varied.words[i] |= n->first.words[i] ^ packet->words[i];
+    }
+    n->credit += UPCALL_CREDIT;
+    return n->credit >= CREDIT_DUE ? n : NULL;
+}
+
+/* Pays for 'n_translations', or with 0 gives up all the credit.  Returns the
+ * upcalls that this has used up. */
+unsigned int
+live_name_spend(struct live_name *n, unsigned int n_translations)
+{
+    int price = (n_translations
+                 ? (int) n_translations * LIVE_MARGIN * UPCALL_CREDIT
+                 : n->credit);
+
+    /* What has varied is worth keeping for the path's next megaflow. */
+    n->credit = MAX(n->credit - price, 1);
+    return price / UPCALL_CREDIT;
+}
+
+/* Renting. */
+
+/* Returns true if a packet whose searches have had 'cost_so_far' may go on to
+ * 'question', and stores in '*cost' what that is expected to add.
+ *
+ * Each refusal lowers the price a little, so that it is measured again after
+ * some dozens of them. */
+bool
+live_policy_may_search(struct live_policy *p, uint32_t question,
+                       uint32_t cost_so_far, uint32_t *cost)
+{
+    size_t i = question % LIVE_N_PRICES;
+
+    *cost = p->prices[i].question == question ? p->prices[i].cost : 0;
+    if (cost_so_far + *cost <= p->upcall_cost / LIVE_MARGIN) {
+        return true;
+    }
+    p->prices[i].cost -= DIV_ROUND_UP(*cost, 16);
+    p->prices[i].was_refused = true;
+    return false;
+}
+
+/* Returns the rent for a packet whose searches have had 'cost'. */
+unsigned int
+live_policy_rent(const struct live_policy *p, uint32_t cost)
+{
+    uint64_t rent = ((uint64_t) cost * LIVE_MARGIN * LIVE_RENT_DUE
+                     / MAX(p->upcall_cost, 1));
+
+    return MIN(MAX(rent, 1), LIVE_RENT_DUE);
+}
+
+/* Call when 'tenant' takes the upcall that it has paid for. */
+void
+live_policy_note_purchase(struct live_policy *p, uint32_t tenant)
+{
+    live_policy_tenant(p, tenant)->rent = 0;
+}
+
+/* Samples. */
+
+static bool
+sample_is_due(const struct live_policy *p, uint64_t last)
+{
+    return p->spent - last >= (uint64_t) p->upcall_cost * LIVE_SAMPLE_SHARE;
+}
+
+/* Returns true if a live packet should be checked now. */
+bool
+live_policy_take_check(struct live_policy *p)
+{
+    if (!sample_is_due(p, p->last_check)) {
+        return false;
+    }
+    p->last_check = p->spent;
+    return true;
+}
+
+/* One ordinary megaflow may serve many tenants, none of which pays enough for
+ * it.  A packet that is picked at random finds the busiest of those.  Returns
+ * true if it is time for such a trial purchase. */
+bool
+live_policy_wants_trial(const struct live_policy *p)
+{
+    return sample_is_due(p, p->last_trial);
+}
+
+void
+live_policy_note_trial(struct live_policy *p)
+{
+    p->last_trial = p->spent;
+}
