@@ -146,7 +146,8 @@ def ordinary_fallbacks(ovs):
                         "learn(table=9,eth_dst),3", "controller", "recirc"):
             if actions == "recirc":
                 switch.call("dpif/set-dp-features", "br0", "recirc", "false")
-            switch.ofctl("-O", "OpenFlow10,OpenFlow13", "add-flow", "br0",
+            version = "OpenFlow13" if "encap" in actions else "OpenFlow10"
+            switch.ofctl("-O", version, "add-flow", "br0",
                          f"udp,actions={actions.replace('recirc', '4')}")
             switch.call("revalidator/purge")
             before = switch.upcalls()
