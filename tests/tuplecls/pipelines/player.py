@@ -23,6 +23,9 @@ STOCK = {"classifier-engine": "tss", "dpcls-engine": "tss"}
 # The bridge's UUID, in the continuation of a paused packet.
 BRIDGE_UUID = re.compile(rb"(?<=\x80\0\0\x14).{16}", re.S)
 
+# The end of a frame that has not been cut short: see traffic.trailer().
+TRAILER = re.compile(rb"\0{6}(?!\0\0)..\0\0(?!\0\0)..", re.S)
+
 
 class Player(DummySwitch):
     def __init__(self, ovs, is_reference=False, pmds=False, is_racing=False):
@@ -211,7 +214,7 @@ class Player(DummySwitch):
                 frame = frame[:34] + bytes(2) + frame[36:]
             key = step, "frame", port, frame
             seen[key] = seen.get(key, 0) + 1
-            if is_ordered and frame[-12:-6] == bytes(6) and any(frame[-6:-4]):
+            if is_ordered and TRAILER.fullmatch(frame[-12:]):
                 order = seen.setdefault((step, "order", port, frame[-8:-4]),
                                         [])
                 if (serial := int.from_bytes(frame[-4:])) not in order:

@@ -29,7 +29,7 @@ SECONDS_PER_SEED = 300
 MAX_SHOWN = 4
 
 # These show that a run has reached our code.
-COUNTERS = ("lookahead_hit", "lookahead_ct")
+COUNTERS = ("live_check", "lookahead_hit", "lookahead_ct")
 
 
 def settings_for(seed, engines):
@@ -87,11 +87,18 @@ class Comparison:
         self.totals.update(key[1] for key in expected)
         self.totals.update({"seed": 1, "live packet": switch.n_live})
         self.hit_flows |= switch.hit_flows
+        # It is no fault to keep an order that stock's megaflows lose.
+        expected |= {key: serials for key, serials in seen.items()
+                     if key[1] == "order"
+                     and serials == sorted(expected.get(key, ()))}
         if seen != expected:
             return differences(switch, expected, seen)
-        if not (switch.n_live or has_tss
-                or settings["live-tables"] == "never"):
+        if settings["live-tables"] == "always" and not (switch.n_live
+                                                        or has_tss):
             return ["no packet went live"]
+        if settings["live-tables"] == "auto" and not has_tss:
+            self.totals.update({"auto seed": 1,
+                                "auto seed gone live": bool(switch.n_live)})
         return switch.complaints()
 
     def run(self, reference, switch, seeds):
@@ -136,8 +143,11 @@ def compare(ovs, first, last, *options):
     print(", ".join(f"{kind} {totals[kind]}" for kind in sorted(totals)))
     if comparison.failed:
         sys.exit(f"These seeds failed: {comparison.failed}")
-    if not comparison.overrides:
+    if comparison.totals["seed"] >= 10 and not comparison.overrides:
         assert all(comparison.reached.values()), comparison.reached
+        # "auto" goes by the costs that it measures, which sanitizers distort.
+        assert is_racing or (2 * totals["auto seed gone live"]
+                             > totals["auto seed"])
     if "actions" in options:
         unmet = unmet_actions(ovs, comparison.hit_flows)
         assert not unmet, f"no packet met these actions: {unmet}"
