@@ -18,8 +18,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from patchset import (BuildError, parse_release, patched_contents, read_table,
-                      supported, version_in)
+from patchset import (BuildError, is_unreleased, parse_release,
+                      patched_contents, read_table, supported, version_in)
 
 PROJECT = Path(__file__).resolve().parents[2]
 OVERLAY_DIRS = ("lib", "tests", "utilities")
@@ -73,7 +73,7 @@ def print_version(source: Path) -> None:
     release = parse_release(version)
     rows = {parse_release(row[0]): row
             for row in read_table(PROJECT / "patches/releases")}
-    if version.endswith(".90") and release > max(rows):
+    if is_unreleased(version) and release > max(rows):
         print(f"warning: Open vSwitch {version} is not released yet",
               file=sys.stderr)
         release = max(rows)

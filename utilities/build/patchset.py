@@ -2,13 +2,15 @@
 """Reads, applies and rewrites the patches in patches/.
 
 One patch serves every release, so a hunk has no line numbers.  It makes one
-change, in the function that it names, at the one place that has the most of
-its context.  Documentation/internals/patches.rst has the format.
+change, in the function that it names, at the one place that has all of its
+context.  Only an unreleased source may make do with the place that has the
+most.  Documentation/internals/patches.rst has the format.
 """
 from __future__ import annotations
 
 import difflib
 import re
+import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,10 +23,14 @@ class BuildError(Exception):
     pass
 
 
-def parse_release(version: str) -> Release:
+def is_unreleased(version: str) -> bool:
     """A version X.Y.90 is on the way to the release after X.Y."""
-    major, minor, *rest = map(int, version.split("."))
-    return major, minor + (rest[:1] >= [90])
+    return [int(part) for part in version.split(".")[2:]] >= [90]
+
+
+def parse_release(version: str) -> Release:
+    major, minor = map(int, version.split(".")[:2])
+    return major, minor + is_unreleased(version)
 
 
 def read_table(path: Path) -> list[list[str]]:
@@ -73,17 +79,34 @@ class Hunk:
                 fitting.append(line)
         return sum(10 if re.search(r"\w", line) else 1 for line in fitting)
 
+    def candidates(self, lines: list[str]) -> set[int]:
+        """Returns the places where a line at the change itself fits."""
+        anchors = ([(self.removed[:1], 0)] if self.removed
+                   else [(self.before[-1:], 1), (self.after[:1], 0)])
+        return {i + offset for anchor, offset in anchors
+                for i, line in enumerate(lines) if line in anchor}
+
     def locate(self, lines: list[str]) -> int:
         scores = sorted(
-            (score, start) for start in range(len(lines) + 1)
+            (score, start) for start in self.candidates(lines)
             if (score := self.score(lines, start)) >= 10
-            and self.function in ("", function_at(lines, start)))
+            and (not self.function
+                 or self.function == function_at(lines, start)))
         if not scores or (scores[1:] and scores[-2][0] == scores[-1][0]):
             raise BuildError(
                 f"{self.file} has {'several places' if scores else 'no place'}"
-                f" for \"{(self.added or self.removed)[0].strip()}\""
-                + (f" in {self.function}" if self.function else ""))
+                f" for {self.name()}")
         return scores[-1][1]
+
+    def is_exact(self, lines: list[str], start: int) -> bool:
+        wanted = self.before + self.removed + self.after
+        first = start - len(self.before)
+        return first >= 0 and lines[first:first + len(wanted)] == wanted
+
+    def name(self) -> str:
+        first = next((line.strip() for line in self.added + self.removed
+                      if line), "")
+        return f'"{first}"' + (f" in {self.function}" if self.function else "")
 
     def text(self) -> str:
         title = ["@@", self.function, self.releases and f"[{self.releases}]"]
@@ -182,8 +205,25 @@ class Source:
             lines[start:start + len(hunk.removed)] = hunk.added
         return files
 
+    def inexact_matches(self, patch: Patch) -> list[str]:
+        found = []
+        for hunk in patch.hunks:
+            if hunk.is_for(self.release):
+                lines = self.lines(hunk.file)
+                start = hunk.locate(lines)
+                if not hunk.is_exact(lines, start):
+                    found.append(
+                        f"{self.renamed.get(hunk.file, hunk.file)}:{start + 1}"
+                        f" has only part of the context for {hunk.name()}")
+        return found
+
     def apply(self, patch: Patch) -> None:
         try:
+            inexact = self.inexact_matches(patch)
+            if inexact and not is_unreleased(self.version):
+                raise BuildError("\n".join(inexact))
+            for match in inexact:
+                print(f"warning: {patch.path.name}: {match}", file=sys.stderr)
             self.changed |= self.result(patch)
         except BuildError as error:
             raise BuildError(

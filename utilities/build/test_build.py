@@ -111,8 +111,20 @@ class WithSource(InScratchDirectory):
 class PatchTest(WithSource):
     def test_takes_the_named_function(self) -> None:
         write(self.pristine / "a.c", TWO_FUNCTIONS)
-        self.set_hunks("@@ two\n     gone();\n+    hook();\n     work();\n")
+        self.set_hunks("@@ two\n {\n+    hook();\n     work();\n")
         self.assertIn("two(void)\n{\n    hook();\n    work();", self.patched())
+
+    def test_reports_every_inexact_match(self) -> None:
+        write(self.pristine / "a.c", TWO_FUNCTIONS)
+        self.set_hunks("@@ one\n     gone();\n+    first();\n     work();\n"
+                       "@@ two\n     work();\n+    second();\n     gone();\n")
+        both = "(?s)a.c:4 has only part.*first.*a.c:11 has only part.*second"
+        self.assertRaisesRegex(patchset.BuildError, both, self.patched)
+
+        self.set_version("3.5.90")
+        with contextlib.redirect_stderr(io.StringIO()) as warnings:
+            self.assertIn("first();\n    work();", self.patched())
+        self.assertRegex(warnings.getvalue(), both)
 
     def test_refuses_to_guess(self) -> None:
         write(self.pristine / "a.c", TWO_FUNCTIONS)
