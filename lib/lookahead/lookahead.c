@@ -6,6 +6,7 @@
 #include "coverage.h"
 #include "datapath/dpcls-index.h"
 #include "datapath/prefetch.h"
+#include "live/datapath/input.h"
 #include "lookahead/forecast.h"
 #include "lookahead/pass.h"
 #include "odp-execute.h"
@@ -13,6 +14,7 @@
 
 COVERAGE_DEFINE(lookahead_hit);
 COVERAGE_DEFINE(lookahead_ct);
+COVERAGE_DEFINE(lookahead_live);
 COVERAGE_DEFINE(lookahead_undone);
 
 /* Passes that are looked up ahead.  Any further ones look ahead anew. */
@@ -30,6 +32,7 @@ struct branch {
     struct packet_batch_per_flow *batch;
     const struct dp_netdev_actions *actions;
     struct ct_forecast *forecasts;      /* One for each packet, or NULL. */
+    const struct live_answer *live;     /* For its only packet, or NULL. */
     struct branch *children;
     uint8_t n_children;                 /* 0 if a packet has no megaflow. */
     uint8_t n_packets;                  /* Before any was dropped. */
@@ -38,21 +41,22 @@ struct branch {
     bool is_tentative;                  /* Does it rest on a forecast? */
 };
 
-/* Room for one call of lookahead_execute().  A pass has no more branches or
- * forecasts than the batch has packets. */
+/* Room for one call of lookahead_execute().  A pass has no more branches,
+ * forecasts or answers than the batch has packets. */
 struct lookahead {
     struct lookahead *next;     /* In the thread's list of unused ones. */
     struct lookahead_datapath dp;
     long long int now;
 
-    size_t n_branches, n_batches, n_forecasts;
+    size_t n_branches, n_batches, n_forecasts, n_answers;
     struct branch branches[(MAX_PASSES + 1) * NETDEV_MAX_BURST];
     struct packet_batch_per_flow batches[MAX_PASSES * NETDEV_MAX_BURST];
     struct ct_forecast forecasts[MAX_PASSES * NETDEV_MAX_BURST];
+    struct live_answer answers[MAX_PASSES * NETDEV_MAX_BURST];
     struct lookahead_keys keys;
 
     /* For the statistics. */
-    unsigned int n_hits, n_emc_hits, n_smc_hits, n_settled;
+    unsigned int n_hits, n_emc_hits, n_smc_hits, n_live, n_settled;
 };
 
 static const struct dp_netdev_actions *
@@ -61,7 +65,7 @@ actions_of(const struct dp_netdev_flow *flow)
     return ovsrcu_get(struct dp_netdev_actions *, &flow->actions);
 }
 
-static void
+static struct branch *
 add_branch(struct lookahead *la, struct packet_batch_per_flow *batch,
            bool is_tentative)
 {
@@ -74,6 +78,7 @@ add_branch(struct lookahead *la, struct packet_batch_per_flow *batch,
         .is_tentative = is_tentative,
     };
     OVS_PREFETCH(b->actions);
+    return b;
 }
 
 /* Running ahead. */
@@ -145,26 +150,32 @@ finish_actions(const struct lookahead *la, const struct branch *b)
 }
 
 /* Sorts the packets of 'b' by the megaflows in their 'hits', as the datapath
- * does.  An upcall has effects, so one miss leaves them all unsorted. */
+ * does.  An upcall has effects, so one miss leaves them all unsorted.
+ *
+ * If some go live, each packet is a flow batch of its own.  It would have been
+ * one for its upcall, and a final megaflow is shared by packets that must not
+ * overtake each other. */
 static void
 split(struct lookahead *la, struct branch *b,
       const struct lookahead_hit hits[])
 {
     struct dp_packet_batch *packets = &b->batch->array;
     size_t first = la->n_batches;
+    bool any_live = false;
     struct dp_packet *packet;
 
     for (size_t i = 0; i < dp_packet_batch_size(packets); i++) {
         if (!hits[i].flow) {
             return;
         }
+        any_live |= hits[i].live != NULL;
     }
 
     DP_PACKET_BATCH_FOR_EACH (i, packet, packets) {
         struct dp_netdev_flow *flow = hits[i].flow;
         struct packet_batch_per_flow *batch = flow->batch;
 
-        if (!batch) {
+        if (!batch || any_live) {
             batch = flow->batch = &la->batches[la->n_batches++];
             batch->flow = flow;
             batch->byte_count = batch->tcp_flags = 0;
@@ -179,9 +190,13 @@ split(struct lookahead *la, struct branch *b,
 
     b->children = &la->branches[la->n_branches];
     b->n_children = la->n_batches - first;
-    for (size_t i = first; i < la->n_batches; i++) {
-        la->batches[i].flow->batch = NULL;
-        add_branch(la, &la->batches[i], b->is_tentative || b->forecasts);
+    for (size_t i = 0; i < b->n_children; i++) {
+        struct packet_batch_per_flow *batch = &la->batches[first + i];
+        struct branch *child;
+
+        batch->flow->batch = NULL;
+        child = add_branch(la, batch, b->is_tentative || b->forecasts);
+        child->live = hits[i].live;
     }
 }
 
@@ -214,7 +229,9 @@ run_ahead(struct lookahead *la, struct branch *first, struct branch *end)
     if (!n) {
         return;
     }
-    lookahead_pass(&la->dp, packets, n, &la->keys, hits);
+    lookahead_pass(&la->dp, packets, n, &la->keys, hits,
+                   &la->answers[la->n_answers]);
+    la->n_answers += n;
 
     n = 0;
     for (b = first; b < end; b++) {
@@ -257,6 +274,10 @@ take_turn(struct lookahead *la, struct branch *b, uint32_t depth)
 
     class->flow_used(batch->flow, b->n_packets, (int) batch->byte_count,
                      batch->tcp_flags, la->now);
+    if (b->live) {
+        live_count(la->dp.pmd, b->live, batch->byte_count);
+        la->n_live++;
+    }
     if (b->progress == DID_ALL && b->forecasts) {
         settle(la, b);
     }
@@ -295,6 +316,7 @@ count_hits(const struct lookahead *la)
     pmd_perf_update_counter(stats, PMD_STAT_MASKED_HIT,
                             (int) (la->n_hits - n_cached));
     COVERAGE_ADD(lookahead_hit, la->n_hits);
+    COVERAGE_ADD(lookahead_live, la->n_live);
     COVERAGE_ADD(lookahead_ct, la->n_settled);
 }
 
@@ -326,9 +348,11 @@ lookahead_execute(const struct lookahead_datapath *dp,
     }
     la->dp = *dp;
     la->now = dp->pmd->ctx.now / 1000;
-    la->n_branches = la->n_batches = la->n_forecasts = 0;
-    la->n_hits = la->n_emc_hits = la->n_smc_hits = la->n_settled = 0;
+    la->n_branches = la->n_batches = la->n_forecasts = la->n_answers = 0;
+    la->n_hits = la->n_emc_hits = la->n_smc_hits = 0;
+    la->n_live = la->n_settled = 0;
 
+    live_hold(dp->pmd);
     for (size_t i = 0; i < n; i++) {
         add_branch(la, &batches[i], false);
     }
@@ -344,6 +368,7 @@ lookahead_execute(const struct lookahead_datapath *dp,
     for (size_t i = 0; i < n; i++) {
         take_turn(la, &la->branches[i], depth);
     }
+    live_release(dp->pmd);
     *dp->depth = depth;
     count_hits(la);
 

@@ -5,6 +5,7 @@
 
 #include "bitmap.h"
 #include "dp-packet.h"
+#include "live/datapath/input.h"
 
 struct pass {
     const struct lookahead_class *class;
@@ -12,6 +13,7 @@ struct pass {
     struct dp_packet **packets;
     struct netdev_flow_key *keys;
     struct lookahead_hit *hits;
+    struct live_answer *answers;
     uint32_t pending;           /* Packets that are still to be looked up. */
 };
 
@@ -34,6 +36,7 @@ parse_packets(struct pass *pass, size_t n)
 
         /* The datapath drops a runt, in its turn. */
         pass->hits[i].flow = NULL;
+        pass->hits[i].live = NULL;
         if (OVS_LIKELY(dp_packet_size(packet) >= ETH_HEADER_LEN)) {
             miniflow_extract(packet, &key->mf);
             key->hash = pass->class->get_rss_hash(packet, &key->mf);
@@ -112,6 +115,23 @@ add_to_caches(const struct pass *pass, const struct netdev_flow_key *key,
     }
 }
 
+static void
+search_live_tables(struct pass *pass, odp_port_t in_port, uint32_t misses)
+{
+    struct netdev_flow_key *keys[NETDEV_MAX_BURST];
+    uint32_t found;
+    size_t i;
+
+    ULLONG_FOR_EACH_1 (i, misses) {
+        keys[i] = &pass->keys[i];
+    }
+    found = live_foresee(pass->pmd, in_port, keys, misses, pass->answers);
+    ULLONG_FOR_EACH_1 (i, found) {
+        record_hit(pass, i, pass->answers[i].flow, PMD_STAT_MASKED_HIT);
+        pass->hits[i].live = &pass->answers[i];
+    }
+}
+
 /* Deals with all pending packets that came in where the first of them did. */
 static void
 search_one_port(struct pass *pass)
@@ -123,6 +143,7 @@ search_one_port(struct pass *pass)
     struct dp_packet *packets[NETDEV_MAX_BURST];
     struct dpcls_rule *rules[NETDEV_MAX_BURST];
     uint8_t places[NETDEV_MAX_BURST];
+    uint32_t misses = 0;
     size_t n = 0, i;
     int n_probes;
 
@@ -149,18 +170,27 @@ search_one_port(struct pass *pass)
 
             record_hit(pass, places[i], flow, PMD_STAT_MASKED_HIT);
             add_to_caches(pass, keys[i], flow);
+        } else {
+            misses |= UINT32_C(1) << places[i];
         }
+    }
+    if (misses) {
+        search_live_tables(pass, in_port, misses);
     }
 }
 
-/* Looks up the 'n' 'packets', and stores the results in 'hits'.  The thread's
- * depth of recirculation must be that of the pass. */
+/* Looks up the 'n' 'packets', and stores the results in 'hits', which may
+ * point into 'answers'.  The thread must be within live_hold(), and its depth
+ * of recirculation that of the pass. */
 void
 lookahead_pass(const struct lookahead_datapath *dp,
                struct dp_packet *packets[], size_t n,
-               struct lookahead_keys *scratch, struct lookahead_hit hits[])
+               struct lookahead_keys *scratch, struct lookahead_hit hits[],
+               struct live_answer answers[])
 {
-    struct pass pass = { dp->class, dp->pmd, packets, scratch->keys, hits, 0 };
+    struct pass pass = {
+        dp->class, dp->pmd, packets, scratch->keys, hits, answers, 0,
+    };
 
     parse_packets(&pass, n);
     if (dp->pmd->ctx.emc_insert_min) {

@@ -7,10 +7,12 @@
  * so may differ in their input port and recirculation ID.  There is no upcall,
  * and no hit is counted. */
 
+#include "live/datapath/walk.h"
 #include "lookahead/datapath.h"
 
 struct lookahead_hit {
     struct dp_netdev_flow *flow;        /* NULL for a miss. */
+    const struct live_answer *live;     /* NULL for an ordinary megaflow. */
     enum pmd_stat_type counter;         /* For the cache that had it. */
     uint16_t tcp_flags;
 };
@@ -23,6 +25,7 @@ struct lookahead_keys {
 
 void lookahead_pass(const struct lookahead_datapath *,
                     struct dp_packet *packets[], size_t n,
-                    struct lookahead_keys *, struct lookahead_hit hits[]);
+                    struct lookahead_keys *, struct lookahead_hit hits[],
+                    struct live_answer answers[]);
 
 #endif /* lookahead/pass.h */

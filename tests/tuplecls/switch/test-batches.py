@@ -3,6 +3,7 @@
 import random
 import re
 import struct
+from collections import Counter
 
 from dummy import BURST, TUNNEL, DummySwitch, run_case, tunneled
 from tuplecls import frames
@@ -130,16 +131,32 @@ def count(switch, name):
     return int(switch.call("coverage/read-counter", name))
 
 
-def outcome(switch):
+def counters(switch):
     stats = switch.call("dpif-netdev/pmd-stats-show")
-    return {
-        **{f"port {n}": switch.output(n) for n in (3, 4, 5, 6)},
-        "flows": switch.counters(),
-        "connections": sorted(
-            switch.call("dpctl/dump-conntrack").splitlines()),
-        "lookups": re.search(r"lookups:.*", switch.call("dpctl/show"))[0],
-        "recirculations": re.findall(r"recirculations: (\d+)", stats),
-        **{name: count(switch, name) for name in COUNTERS}}
+    return Counter({
+        **{(flow, i): n for flow, counts in switch.counters().items()
+           for i, n in enumerate(counts)},
+        **{name: sum(map(int, re.findall(rf"{name}: (\d+)", stats)))
+           for name in ("recirculations", "hits")},
+        **{name: count(switch, name) for name in COUNTERS}})
+
+
+def send_warm(switch, packets, port="p1"):
+    """Sends 'packets' to an empty conntrack until they need no upcall, which
+    on stock lets a packet overtake others.  Returns what that last time did.
+    """
+    for _ in range(6):
+        switch.call("dpctl/flush-conntrack")
+        upcalls, before = switch.upcalls(), counters(switch)
+        n_sent = {n: len(switch.output(n)) for n in (3, 4, 5, 6)}
+        switch.send(packets, port)
+        if switch.upcalls() == upcalls:
+            return {
+                **{n: switch.output(n)[skip:] for n, skip in n_sent.items()},
+                "counters": counters(switch) - before,
+                "connections": sorted(
+                    switch.call("dpctl/dump-conntrack").splitlines())}
+    raise AssertionError("the upcalls go on")
 
 
 def run_rounds(ovs, engine, seed, settings):
@@ -154,19 +171,16 @@ def run_rounds(ovs, engine, seed, settings):
         switch.call("dpctl/ipf-set-min-frag", "v4", "400")
         switch.call("dpctl/ct-set-limits", "zone=1,limit=9", "zone=2,limit=5")
         switch.revalidate()
+        outcomes = []
         for _ in range(3):
             direct, inner = ([packet for _ in range(8 * BURST)
                               for packet in random_frames(rng)]
                              for _ in range(2))
             outer = [through_tunnel(rng, packet) for packet in inner
                      if len(packet) < 400 and packet[20:22] != b"\0\x32"]
-
-            # The second time, each packet finds its megaflows.
-            for _ in range(2):
-                for packets, port in ((direct, "p1"), (outer, "p12")):
-                    switch.call("dpctl/flush-conntrack")
-                    switch.send(packets, port)
-        return outcome(switch), {
+            outcomes += [send_warm(switch, direct),
+                         send_warm(switch, outer, "p12")]
+        return outcomes, {
             name: count(switch, f"lookahead_{name}")
             for name in ("hit", "ct", "undone")}
 
@@ -177,9 +191,12 @@ def random_traffic(ovs, seed, *settings):
     expected, unused = run_rounds(ovs, "tss", int(seed), settings)
     got, used = run_rounds(ovs, "auto", int(seed), settings)
     print(used)
-    for name, value in expected.items():
-        assert got[name] == value, f"{name}: {got[name]}, not {value}"
-        assert value, f"the traffic had no {name}"
+    for ours, theirs in zip(got, expected):
+        for name, value in theirs.items():
+            assert ours[name] == value, f"{name}: {ours[name]}, not {value}"
+            assert value, f"nothing for {name}"
+    for name in COUNTERS:
+        assert any(outcome["counters"][name] for outcome in got), name
     assert not any(unused.values()), unused
     assert all(n > 20 for n in used.values()), used
 
@@ -187,18 +204,6 @@ def random_traffic(ovs, seed, *settings):
 def syn(route, port, sender=1):
     return frame(route, "10.0.0.3", "10.0.1.3", TCP, frames.tcp(port, 80, SYN),
                  sender=sender)
-
-
-def send_warm(switch, packets):
-    """Sends a batch that has its megaflows.  Returns what each port sent."""
-    for _ in range(2):
-        switch.send(packets)
-        switch.call("dpctl/flush-conntrack")
-    before = {n: len(switch.output(n)) for n in (3, 4, 5)}
-    upcalls = switch.upcalls()
-    switch.send(packets)
-    assert switch.upcalls() == upcalls
-    return {n: switch.output(n)[skip:] for n, skip in before.items()}
 
 
 def reply_in_same_batch(ovs):
@@ -247,6 +252,42 @@ def expectation_in_same_batch(ovs):
             *(frame(1, "10.0.1.3", "10.0.0.3", TCP, frames.tcp(20, port, SYN))
               for port in (2001, 2002))])
         assert [len(sent[n]) for n in (3, 4, 5)] == [3, 1, 1]
+
+
+def live_after_conntrack(ovs):
+    """Packets that were put back must not be counted on a live flow."""
+    def play(settings):
+        rng = random.Random(1)
+        with DummySwitch(ovs, settings) as switch:
+            switch.load([
+                *(f"tcp,dl_src=02:00:00:00:00:{n:02x},"
+                  f"actions=set_field:{n}->pkt_mark,ct(table=1)"
+                  for n in range(20)),
+                *(f"table=1,priority=2,ct_state=+new,tcp,tcp_src={port},"
+                  f"nw_dst=10.0.0.0/{8 + port % 13},"
+                  f"actions=ct(commit),output:{3 + port % 2}"
+                  for port in range(2000, 4000, 3)),
+                "table=1,priority=1,ct_state=+new,actions=output:5",
+                "table=1,priority=0,actions=output:6"])
+            switch.settle()
+            switch.send([syn(0, 1, sender) for sender in range(20)])
+            for _ in range(20):
+                ports = rng.sample(range(2000, 4000), BURST - 8)
+                switch.send([
+                    frame(0, "10.0.0.3", "10.0.1.3", TCP,
+                          frames.tcp(port, 80, ACK), sender=port % 10 + 10 * i)
+                    for i, some in enumerate((ports, ports[:8]))
+                    for port in some])
+            return ([sorted(switch.counters().items()),
+                     *(sorted(switch.output(n)) for n in (3, 4, 5, 6))],
+                    count(switch, "lookahead_live"),
+                    count(switch, "lookahead_undone"))
+
+    expected, _, _ = play({**SETTINGS, "dpcls-engine": "tss"})
+    got, n_live, n_undone = play({"live-tables": "always"})
+    for ours, theirs in zip(got, expected):
+        assert ours == theirs and ours, set(ours) ^ set(theirs)
+    assert n_live > 5 * BURST and n_undone > 10, (n_live, n_undone)
 
 
 def port_used_again(ovs):
