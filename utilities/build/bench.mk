@@ -21,6 +21,9 @@ bench-ovn: all stock _build/packages/ovn
 	@$(with_package) -m tuplecls.bench_ovn $(BENCH_FLAGS) $(ovs_tree) \
 	    $(stock_tree) _build/packages/ovn _build/cloud $(PARTS)
 
+bench-barrier: all stock
+	@$(with_package) -m tuplecls.connections.barrier $(ovs_tree) $(stock_tree)
+
 bench-sustained bench-threads: all stock _build/packages/ovn
 	@$(with_package) -m tuplecls.connections.bench $(BENCH_FLAGS) \
 	    $(@:bench-%=%) $(ovs_tree) $(stock_tree) _build/packages/ovn _build/cloud
@@ -40,5 +43,5 @@ fuzz-parsers: all
 	    -max_total_time=$(FUZZ_SECONDS) -artifact_prefix=_build/fuzz/ \
 	    $(parser_corpus) $(abs_srcdir)/tests/tuplecls/data
 
-.PHONY: bench bench-ovn bench-random bench-scale bench-sustained \
-	bench-threads fuzz-parsers
+.PHONY: bench bench-barrier bench-ovn bench-random bench-scale \
+	bench-sustained bench-threads fuzz-parsers

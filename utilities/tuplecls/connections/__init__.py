@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: Apache-2.0
-"""Benchmarks of conntrack under load, on the compute node of cloud.py."""
+"""Benchmarks of a switch that has many connections."""
