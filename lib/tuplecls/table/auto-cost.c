@@ -7,23 +7,43 @@
 #include "openvswitch/hmap.h"
 #include "openvswitch/meta-flow.h"
 
-/* Keys to try, for a build that holds up an update and for any other. */
+/* Keys to try.  A small table is built within an update, which must not wait
+ * long.  A large one is built in the background, and can have a better
+ * sample. */
 #define FEW_KEYS 16
 #define MANY_KEYS 256
 
+/* The costs below are roughly the nanoseconds that each step takes.  Only
+ * their ratios decide anything, so a faster machine needs no others.
+ *
+ * An engine visits a hash table or a node, or compares a rule with the key. */
 #define PROBE_COST 10
 #define OFFER_COST 15
+
+/* A conjunction clause that matches.  An engine reports each one to the
+ * adapter, which has to collect and order them, while stock meets them in the
+ * subtables that it probes anyway. */
 #define CLAUSE_COST 65
 #define STOCK_CLAUSE_COST 10
+
+/* The walk for the wildcards, which stock does not need: to convert the mask
+ * on the way in and out, for each level of the radix tree on each path, and
+ * for each rule near the key. */
 #define WILDCARDS_BASE_COST 60
 #define WILDCARDS_LEVEL_COST 20
 #define WILDCARDS_OFFER_COST 15
+
+/* Stock probes a subtable.  The datapath does that for a batch at a time.  An
+ * OpenFlow lookup does it for one key, in stages, and adds to the mask. */
 #define MEGAFLOW_SUBTABLE_COST 20
 #define OPENFLOW_SUBTABLE_COST 55
+
+/* Stock goes down one level of a prefix trie. */
 #define TRIE_LEVEL_COST 12
 
-/* Real traffic is not all drawn from the rules.  This share of it is taken to
- * send stock through every subtable. */
+/* The keys are drawn from the rules, so each has a match, at which stock can
+ * stop.  Real traffic also has packets that match nothing.  This share of it
+ * is taken to send stock through every subtable. */
 #define STRAY_SHARE 0.05
 
 /* The rules with one mask. */

@@ -8,23 +8,35 @@
 
 /* A hull that differs from the key can be excluded as it is.  Looking inside
  * may find a cheaper way, or that the mask excludes all its rules already.
- * These limit how many hulls a walk opens.
+ * These limit how many hulls a walk opens.  Any limit gives a sound mask.
  *
- * The effort is best spent where one megaflow may serve many senders: while
- * the winner has few bits, and few choices have been needed. */
+ * A winner with many bits leaves its megaflow few packets whatever the walk
+ * saves, so the upcall should be quick.  One with few may serve many senders,
+ * and each bit saved then spares upcalls.  A revalidator that gives up has to
+ * delete a megaflow that may be right, so it tries the hardest. */
 #define NARROW_EFFORT 8
 #define WIDE_EFFORT 4096
 #define THOROUGH_EFFORT 65536
+
+/* A winner has few bits if they cost less than an IPv4 /24.  And a walk that
+ * has needed more choices than this has a narrow megaflow after all, so it
+ * opens no more hulls for a cheaper way. */
 #define MAX_WIDE_COST (24 * BIT_COST)
 #define MAX_CHOICES 3
 
-/* A bit may double the megaflows.  But the leading words of a long address
- * are the same in most packets, and a field that cannot be masked in part,
- * such as the protocol, has few values in practice. */
+/* A bit may double the megaflows, and is the measure for the others.  The
+ * leading words of a long address are the same in most packets, so a bit there
+ * counts an eighth.  A field that cannot be masked in part, such as the
+ * protocol, has few values in practice, so it counts between one bit and
+ * two. */
 #define BIT_COST 8
 #define LEADING_BIT_COST 1
 #define WHOLE_FIELD_COST 12
 
+/* A walk allocates nothing, so these bound its arrays on the stack.  None
+ * limits the tables that it can handle.  With a full queue it recurses, with a
+ * full frontier it excludes that early, and with too many excluded patterns to
+ * remember it keeps the bits chosen so far for good. */
 #define QUEUE_SIZE 32
 #define MAX_FRONTIER 128
 #define MAX_EXCLUDED 256
