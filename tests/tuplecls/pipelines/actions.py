@@ -194,7 +194,9 @@ class Actions:
         """After this, no action may count on the flow's protocol."""
         if flow.kind == "mpls":
             return self.choice((
-                "pop_mpls:0x0800", "pop_mpls:0x8847", "dec_mpls_ttl",
+                "pop_mpls:0x0800",
+                "pop_mpls:0x8847" if flow.fields.get("mpls_bos") == 0
+                else "pop_mpls:0x0800", "dec_mpls_ttl",
                 "set_mpls_ttl:9", "set_field:17->mpls_label",
                 "push_mpls:0x8847"))
         if flow.kind == "dl_type=0x894f":
