@@ -55,7 +55,8 @@ edit-patches refresh-patches: source-tree
 	@$(series) $(@:-patches=) $(source_tree) $(series_dir) _build/patches
 
 export-patches: source-tree
-	@$(series) export $(source_tree) $(series_dir) _build/export
+	@$(run_python) $(helpers)/export.py export $(source_tree) \
+	    $(series_dir) _build/export
 
 .PHONY: stock source-tree ovs-tree stock-tree
 .PHONY: edit-patches refresh-patches export-patches

@@ -69,6 +69,14 @@ check-release:
 check-applies:
 	@$(releases) applies
 
+# RUN is a command to run after each commit.
+check-series:
+	@$(releases) check-series --release='$(SERIES)' --run='$(RUN)'
+
+check-packaging: export-patches
+	@$(run_python) $(helpers)/check_packaging.py $(source_tree) \
+	    $(series_dir) _build/export
+
 # Only ovstest is cross-compiled.  The native suite runs it through a wrapper.
 engine_tests = engines oracle structures
 aarch64_tree = _build/aarch64
@@ -97,5 +105,5 @@ testsuite: all
 	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
 .PHONY: check-aarch64 check-all check-classification check-masks check-stock
-.PHONY: check-unprivileged
+.PHONY: check-packaging check-series check-unprivileged
 .PHONY: check-applies check-release check-tuplecls lint testsuite

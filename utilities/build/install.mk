@@ -46,12 +46,17 @@ EXTRA_DIST = \
 	.ci .clang-tidy Documentation LICENSE boot.sh debian lib patches \
 	tests utilities $(notdir $(wildcard $(srcdir)/*.rst))
 
+# The releases for which the tarball has ordinary patches.
+SERIES = all
+
 dist-hook:
+	$(releases) series --release='$(SERIES)' --output='$(distdir)/series'
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
 
 # The package is built from the tarball, with Debian's source and flags, so
 # how this tree is configured does not matter.
-deb: dist
+deb:
+	$(MAKE) dist SERIES=
 	rm -rf _build/deb
 	$(MKDIR_P) _build/deb
 	tar -xf $(distdir).tar.gz -C _build/deb

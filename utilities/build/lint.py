@@ -94,7 +94,7 @@ def jobs(files: list[Path], tree: Path) -> Iterator[Job]:
     yield Job("layers", [*python, "utilities/build/layers.py"])
     if written_in(".patch"):
         yield Job("checkpatch on patches", [
-            *python, "utilities/build/series.py", "export-hooks",
+            *python, "utilities/build/export.py", "lint",
             f"{tree.parent}/source", "patches", f"{tree.parent}/hooks"])
     # Every file in the tree, whatever it is, goes into the exported series.
     overlaid = sorted(set(files) & set(overlay_files()))

@@ -11,9 +11,11 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import export
 from overlay import PROJECT, source_root
 from patchset import BuildError, patched_contents, read_table
 
@@ -147,8 +149,40 @@ def applies(args: argparse.Namespace) -> None:
             print(f"{label}: the patches apply")
 
 
+def chosen_sources(args: argparse.Namespace) -> dict[str, Path]:
+    """Returns upstream's source for each release that --release lists."""
+    names = list(RELEASES) if args.release == "all" else args.release.split()
+    if not set(names) <= set(RELEASES):
+        raise BuildError(f"SERIES takes \"all\" or {', '.join(RELEASES)}")
+    try:
+        return {name: get_source(RELEASES[name], "upstream",
+                                 args.git or UPSTREAM) for name in names}
+    except subprocess.CalledProcessError:
+        raise BuildError("a series needs its release's source; give OVS_GIT="
+                         "REPOSITORY, or SERIES= to do without") from None
+
+
+def write_series(args: argparse.Namespace) -> None:
+    for name, source in chosen_sources(args).items():
+        export.write_series(source, PROJECT / "patches", args.output / name)
+        commit = subprocess.check_output(
+            ["git", "-C", source, "rev-parse", "HEAD"], text=True).strip()
+        (args.output / name / "base").write_text(
+            f"{RELEASES[name].revision} {commit}\n")
+
+
+def check_series(args: argparse.Namespace) -> None:
+    os.environ["MAKEFLAGS"] = ""
+    for name, source in chosen_sources(args).items():
+        with tempfile.TemporaryDirectory() as scratch:
+            paths = source, PROJECT / "patches", Path(scratch, name)
+            export.write_series(*paths)
+            export.check(*paths, args.run)
+
+
 def main() -> None:
-    commands = {"check": check, "applies": applies}
+    commands = {"check": check, "applies": applies, "series": write_series,
+                "check-series": check_series}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("--release", default="")
@@ -158,6 +192,8 @@ def main() -> None:
     parser.add_argument("--git", default="", help="upstream's repository")
     parser.add_argument("--run", default="",
                         help="a command to run in place of the tests")
+    parser.add_argument("--output", type=Path, default=Path("series"),
+                        help="where to write a directory for each series")
     args = parser.parse_args()
     try:
         commands[args.command](args)

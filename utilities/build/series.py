@@ -10,12 +10,10 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
-import textwrap
 from collections.abc import Callable
 from pathlib import Path
 
-from overlay import PROJECT, SOURCE_STAMP, overlay_files
+from overlay import SOURCE_STAMP
 from patchset import (BuildError, Patch, Source, patched_contents,
                       read_series)
 
@@ -23,28 +21,6 @@ BASE = "upstream"
 
 # Ties a commit that is being edited to its file.
 TRAILER = "Tuplecls-patch"
-
-# The patches that add our files in an exported series.  A file goes to the
-# first whose directory holds it.
-FILE_PATCHES = (
-    ("lib/tuplecls/engines", "tuplecls: Add the classification engines.",
-     "Each engine is an alternative to tuple space search that serves both "
-     "the datapath classifier and the OpenFlow classifier."),
-    ("lib/tuplecls", "tuplecls: Add the engine interface and shared code.",
-     "The interface knows ternary rules, priorities and keys of 64-bit "
-     "words, so that an algorithm is written only once."),
-    ("lib/live", "tuplecls: Add live tables.",
-     "A packet that misses the megaflows searches large OpenFlow tables in "
-     "the userspace datapath, in place of an upcall."),
-    ("lib", "tuplecls: Add the adapters to the two classifiers.",
-     "They hold the logic, which leaves only thin hooks for the existing "
-     "files."),
-    ("utilities", "tuplecls: Add ovs-clsbench and the demo.",
-     "They compare the engines on generated flows or on the user's own."),
-    ("tests", "tuplecls: Add the tests.",
-     "The engines are checked against a brute-force search, and through a "
-     "running switch."),
-)
 
 
 class Repository:
@@ -67,7 +43,7 @@ class Repository:
 
     def create(self, pristine: Path) -> None:
         shutil.copytree(pristine, self.path, symlinks=True,
-                        ignore=shutil.ignore_patterns(SOURCE_STAMP))
+                        ignore=shutil.ignore_patterns(SOURCE_STAMP, ".git"))
         self.git("init", "--quiet", "--initial-branch=patches")
         self.git("add", "--all", "--force")
         self.git("commit", "--quiet", "--message=Open vSwitch as released.")
@@ -85,9 +61,12 @@ class Repository:
             if with_trailers:
                 message += (f"\n{TRAILER}: "
                             f"{patch.path.relative_to(self.series)}")
-            self.git("commit", "--quiet", "--all", "--message", message,
-                     "--author", patch.header("From"),
-                     "--date", patch.header("Date"))
+            self.commit(message, patch)
+
+    def commit(self, message: str, patch: Patch) -> None:
+        self.git("commit", "--quiet", "--all", "--message", message,
+                 "--author", patch.header("From"),
+                 "--date", patch.header("Date"))
 
     def is_clean(self) -> bool:
         return not (self.git("status", "--porcelain")
@@ -175,72 +154,14 @@ def refresh(pristine: Path, series: Path, path: Path) -> None:
     print(f"Wrote {series}")
 
 
-def commit_our_files(repository: Repository) -> None:
-    remaining = set(overlay_files())
-    for directory, subject, body in FILE_PATCHES:
-        files = {f for f in remaining if f.is_relative_to(directory)}
-        remaining -= files
-        for file in files:
-            copy = repository.path / file
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(PROJECT / file, copy)
-        if files:
-            repository.git("add", "--force", *files)
-            repository.git("commit", "--quiet", "--signoff", "-m", subject,
-                           "-m", textwrap.fill(body, 72))
-
-
-def write_mails(repository: Repository, path: Path) -> list[Path]:
-    """Returns the patches, whose names end in .patch as the letter's does
-    not, so that "git am" can be given them all."""
-    shutil.rmtree(path, ignore_errors=True)
-    repository.git("format-patch", "--zero-commit", "--no-signature",
-                   "--numbered", "--cover-letter", "--output-directory",
-                   path.resolve(), BASE)
-    letter, *patches = sorted(path.iterdir())
-    subject, body = (repository.series / "cover-letter").read_text().split(
-        "\n\n", 1)
-    letter.with_suffix(".txt").write_text(
-        letter.read_text().replace("*** SUBJECT HERE ***", subject)
-        .replace("*** BLURB HERE ***\n", body))
-    letter.unlink()
-    for patch in patches:
-        # checkpatch.py cannot match a folded author with the sign-off.
-        patch.write_text(re.sub(r"^(From: .*)\n( <)", r"\1\2",
-                                patch.read_text(), count=1, flags=re.M))
-    (path / "series").write_text("".join(f"{p.name}\n" for p in patches))
-    return patches
-
-
-def export(pristine: Path, series: Path, path: Path,
-           with_our_files: bool = True) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        repository = Repository(Path(scratch, "ovs"), series)
-        repository.create(pristine)
-        if with_our_files:
-            commit_our_files(repository)
-        repository.commit_patches(pristine, with_trailers=False)
-        patches = write_mails(repository, path)
-
-    subprocess.run([sys.executable, pristine / "utilities/checkpatch.py",
-                    "--quiet", *patches], check=True)
-    print(f"Wrote {len(patches)} patches to {path}")
-
-
-def export_hooks(pristine: Path, series: Path, path: Path) -> None:
-    export(pristine, series, path, with_our_files=False)
-
-
 def main() -> None:
     commands: dict[str, Callable[[Path, Path, Path], None]] = {
-        "edit": edit, "refresh": refresh, "export": export,
-        "export-hooks": export_hooks}
+        "edit": edit, "refresh": refresh}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("command", choices=commands)
     parser.add_argument("pristine", type=Path)
     parser.add_argument("series", type=Path)
-    parser.add_argument("path", type=Path,
-                        help="the Git tree, or the directory to export to")
+    parser.add_argument("path", type=Path, help="the Git tree")
     args = parser.parse_args()
     try:
         commands[args.command](args.pristine, args.series, args.path)

@@ -12,6 +12,7 @@ import unittest
 from pathlib import Path
 from unittest import mock
 
+import export
 import layers
 import overlay
 import patchset
@@ -246,6 +247,75 @@ class SeriesTest(WithSource):
         self.commit()
         self.patch("a.c", "b.c")
         self.assertRaises(patchset.BuildError, series.refresh, *self.paths)
+
+
+class ExportTest(WithSource):
+    LIST = "X += \\\n\tlib/high/b.c \\\n\tlib/low/a.h\n\nrule:\n\ttrue\n"
+
+    def setUp(self) -> None:
+        super().setUp()
+        self.enterContext(mock.patch.object(layers, "PROJECT", self.project))
+        self.paths = (self.pristine, self.series, self.top / "export")
+        for name, text in (("lib/low/a.h", "low\n"),
+                           ("lib/low/automake.mk", self.LIST),
+                           ("lib/high/b.c", '#include "low/a.h"\n'),
+                           ("Documentation/index.rst", ":doc:`/howto/a`\n")):
+            write(self.project / name, text)
+        for name in ("contents.rst", "automake.mk"):
+            write(self.pristine / "Documentation" / name, "stock\n")
+        write(self.series / "cover-letter", "Subject.\n\nBody.\n")
+        self.set_headers("Adds: lib/low", "Adds: lib")
+
+    def set_headers(self, *headers: str) -> None:
+        self.patch("a.c", "b.c")
+        for name, header in zip(("a.c", "b.c"), headers):
+            write(self.series / f"hooks/{name}.patch",
+                  PATCH.format(name).replace("\n\nWhy", f"\n{header}\n\nWhy"))
+
+    def test_each_step_lists_just_the_files_that_it_has(self) -> None:
+        export.write_series(*self.paths)
+        log = self.top / "log"
+        export.check(*self.paths, "echo $(grep -o 'lib/[a-z/.]*' "
+                     f"lib/low/automake.mk) = $(ls lib/*/*.[ch]) >> {log}")
+        both = "lib/high/b.c lib/low/a.h"
+        self.assertEqual(log.read_text().splitlines(),
+                         ["lib/low/a.h = lib/low/a.h",
+                          *[f"{both} = {both}"] * 2])
+
+    def test_brings_the_manual(self) -> None:
+        text = export.write_series(*self.paths)[-1].read_text()
+        for line in (":doc:`/tuplecls/howto/a`", "   tuplecls/index",
+                     "\tDocumentation/tuplecls/index.rst"):
+            self.assertIn(f"\n+{line}\n", text)
+
+    def test_merges_patches_that_need_each_other(self) -> None:
+        self.set_headers("Part-of: Both.\nAdds: lib/high",
+                         "Part-of: Both.\nAdds: lib/low")
+        self.assertEqual(export.write_series(*self.paths)[0].name,
+                         "0001-Both.patch")
+        export.check(*self.paths, "test $(cat a.c b.c | uniq) = patched")
+
+    def test_refuses_a_plan_that_cannot_build(self) -> None:
+        for first, second, error in (
+                ("lib/high", "lib/low", "needs lib/low/a.h from a later"),
+                ("lib/low", "lib/*.c", "no patch has lib/high/b.c")):
+            self.set_headers(f"Adds: {first}", f"Adds: {second}")
+            self.assertRaisesRegex(patchset.BuildError, error,
+                                   export.write_series, *self.paths)
+
+    def test_the_check_can_fail(self) -> None:
+        write(self.pristine / "a.c", "1\n2\n3\nstock\n4\n5\n6\n")
+        export.write_series(*self.paths)
+        self.assertRaisesRegex(patchset.BuildError, "fails after 0002",
+                               export.check, *self.paths, "grep -q stock b.c")
+        write(self.project / "lib/low/a.h", "newer\n")
+        self.assertRaisesRegex(patchset.BuildError, "another lib/low/a.h",
+                               export.check, *self.paths)
+        for text in ("0\n1\n2\n3\nstock\n4\n5\n6\n",
+                     "other\n2\n3\nstock\n4\n5\n6\n"):
+            write(self.pristine / "a.c", text)
+            self.assertRaisesRegex(patchset.BuildError, "not apply exactly",
+                                   export.check, *self.paths)
 
 
 class LayersTest(InScratchDirectory):
