@@ -4,6 +4,6 @@
 #define TUPLECLS_VERSION_H 1
 
 /* configure.ac and the manual read the version from here. */
-#define TUPLECLS_VERSION "1.2.0"
+#define TUPLECLS_VERSION "1.3.0"
 
 #endif /* tuplecls/version.h */
