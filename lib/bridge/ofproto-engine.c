@@ -7,6 +7,7 @@
 #include "bridge/state/bridge-state.h"
 #include "bridge/state/datapath-state.h"
 #include "bridge/state/flows.h"
+#include "coverage.h"
 #include "datapath/dpcls-index.h"
 #include "datapath/dpif-netdev-engine.h"
 #include "ofproto/connmgr.h"
@@ -18,6 +19,8 @@
 #include "tuplecls/support/rebuilder.h"
 
 VLOG_DEFINE_THIS_MODULE(tuplecls_bridge);
+
+COVERAGE_DEFINE(live_index_bought);
 
 #define ENGINE_KEY "classifier-engine"
 #define LIVE_KEY "live-tables"
@@ -357,6 +360,7 @@ run_table(struct ofproto *ofproto, uint8_t id)
         table_traffic_reset(&state->traffic);
     } else if (!state->is_promoted && bridge->engine == &tcls_auto
                && table_traffic_wants_index(&state->traffic)) {
+        COVERAGE_INC(live_index_bought);
         state->is_promoted = true;
         bridge->remask_when_built |= (index == CLASSIFIER_INDEX_NONE
                                       || index == CLASSIFIER_INDEX_IDLE);

@@ -94,7 +94,8 @@ live_policy_may_search(struct live_policy *p, uint32_t question,
 {
     size_t i = question % LIVE_N_PRICES;
 
-    *cost = p->prices[i].question == question ? p->prices[i].cost : 0;
+    /* Another question's price is a better guess than none. */
+    *cost = p->prices[i].cost;
     if (cost_so_far + *cost <= p->upcall_cost / LIVE_MARGIN) {
         return true;
     }
@@ -107,8 +108,8 @@ live_policy_may_search(struct live_policy *p, uint32_t question,
 unsigned int
 live_policy_rent(const struct live_policy *p, uint32_t cost)
 {
-    uint64_t rent = ((uint64_t) cost * LIVE_MARGIN * LIVE_RENT_DUE
-                     / MAX(p->upcall_cost, 1));
+    uint64_t rent = DIV_ROUND_UP((uint64_t) cost * LIVE_MARGIN * LIVE_RENT_DUE,
+                                 MAX(p->upcall_cost, 1));
 
     return MIN(MAX(rent, 1), LIVE_RENT_DUE);
 }

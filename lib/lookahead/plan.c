@@ -82,7 +82,7 @@ void
 lookahead_plan_init(struct lookahead_plan *plan, const struct nlattr *actions,
                     size_t size)
 {
-    bool has_ct = false;
+    bool has_ct = false, adds_tag = false;
     const struct nlattr *a;
     size_t left;
 
@@ -104,9 +104,15 @@ lookahead_plan_init(struct lookahead_plan *plan, const struct nlattr *actions,
             plan->ending = LOOKAHEAD_TUNNEL_POP;
             plan->tunnel_port = nl_attr_get_odp_port(a);
             plan->in_place = false;
-        } else if (type == OVS_ACTION_ATTR_CT && parse_ct(&plan->ct, a)) {
+        } else if (type == OVS_ACTION_ATTR_CT) {
+            /* Parsing for the next pass may stop at a second tag, and lose the
+             * offsets that the connection's update needs afterwards. */
+            if (adds_tag || !parse_ct(&plan->ct, a)) {
+                return;
+            }
             has_ct = true;
         } else if (add_edit(plan, a)) {
+            adds_tag |= type == OVS_ACTION_ATTR_PUSH_VLAN;
             plan->edits_len += NLA_ALIGN(a->nla_len);
         } else {
             return;

@@ -77,7 +77,7 @@ translation_finish_mask(struct translation *t, const struct flow *flow)
         copies_settle(t);
     }
 
-    /* Without an index, the mask is stock's to the bit. */
+    /* Without an index, the lookups have masked what they do on stock. */
     if (t->has_index || t->met_index || t->path) {
         reads_add_to_mask(t, t->reads, flow, t->wc);
     }

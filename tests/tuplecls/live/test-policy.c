@@ -9,7 +9,7 @@
 #include "live/policy.h"
 #include "tests/ovstest.h"
 
-#define UPCALL 40000
+#define UPCALL 40960
 #define QUESTION 7
 
 static struct live_policy *
@@ -95,6 +95,7 @@ test_rent(struct live_policy *p)
     ovs_assert(packets_to_pay(p, 0x1000001, tenth / 32, 0) == 32);
     ovs_assert(packets_to_pay(p, 0x1000001, tenth / 32, 0) == 32);
     ovs_assert(packets_to_pay(p, 0x1000002, tenth / 4, 0) == 4);
+    ovs_assert(packets_to_pay(p, 0x1000004, tenth / 65, 0) <= 65);
     ovs_assert(packets_to_pay(p, 0x1000003, tenth / 32, 2) > 32);
 
     /* A packet that never repeats buys nothing, however dear it is. */
@@ -137,6 +138,11 @@ test_dear_searches(struct live_policy *p)
         }
     }
     ovs_assert(n_made > 1 && n_made < 1000 / LIVE_MARGIN);
+
+    /* Two questions that share a slot do not make each other free. */
+    live_policy_note_search(p, QUESTION + 2, 100, 1);
+    live_policy_may_search(p, QUESTION + 2 + LIVE_N_PRICES, 0, &cost);
+    ovs_assert(cost == 100);
 
     /* The searches along a path count together. */
     live_policy_note_search(p, QUESTION + 1, 100, 1);

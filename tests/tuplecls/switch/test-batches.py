@@ -219,6 +219,19 @@ def reply_in_same_batch(ovs):
         assert count(switch, "lookahead_undone") >= BURST // 2
 
 
+def second_tag(ovs):
+    """The pass after ct() cannot parse beyond the tag that was pushed."""
+    with DummySwitch(ovs, SETTINGS) as switch:
+        switch.load([*(f"tcp,tp_src={n}/1,actions=push_vlan:0x8100,"
+                       "set_field:4101->vlan_vid,"
+                       f"ct(commit,zone={n},table=1)" for n in (0, 1)),
+                     "table=1,actions=3"])
+        packets = [frame(0, "10.0.0.3", "10.0.1.3", TCP,
+                         frames.tcp(port, 80, SYN), vlan=6)
+                   for port in range(2000, 2000 + BURST)]
+        assert len(send_warm(switch, 3 * packets)[3]) == 3 * BURST
+
+
 def limit_goes_to_the_first(ovs):
     """The first packet needs a pass more than the second to commit."""
     with DummySwitch(ovs, SETTINGS) as switch:
