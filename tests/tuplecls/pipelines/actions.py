@@ -259,7 +259,8 @@ class Actions:
             groups=[f"group:{self.choice(LATE_GROUPS)}"] * 3 * is_first,
             hashes=["bundle(symmetric_l4,0,hrw,ofport,members:3,4,10)"],
             # Truncation would see the tag of the port that a flood left last.
-            lengths=[f"output:6,output(port={port},max_len=70)"],
+            lengths=[f"output:{6 if is_first else port},"
+                     f"output(port={port},max_len=70)"],
             normal=["flood", "all"] * (self.rng.random() < 0.2),
             patch=[f"output:{PATCH}"] * 3 * is_first,
             tunnels=[self.to_tunnel] * 3 * is_first)

@@ -16,13 +16,14 @@ N_ROUNDS = 3
 # The reference takes an upcall for each packet, or caches as stock does.
 EXACT, CACHED = False, True
 
-SETUP_MAC = "02:00:00:0b:00:00"
+SETUP_MAC, METER_TABLE = "02:00:00:0b:00:00", 20
 FIXED_FLOWS = (
     f"add priority=65535,dl_type=0x{SENTINEL[12:14].hex()},"
     "dl_src=00:00:00:00:00:00,actions=controller",
     f"add priority=65534,in_port={network.PATCH},actions=6",
     f"add priority=65533,dl_src={SETUP_MAC},ip,"
-    f"actions=meter:2,ct(commit,zone={LIMITED_ZONE})")
+    f"actions=ct(commit,zone={LIMITED_ZONE}),goto_table:{METER_TABLE}",
+    f"add table={METER_TABLE},actions=meter:2")
 
 # These drain the meter, and take one place in the limited zone.
 SETUP_FRAMES = [frames.udp_frame(("10.98.0.1", 1), ("10.98.0.2", 1),
