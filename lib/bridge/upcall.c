@@ -29,7 +29,7 @@ upcall_translate(struct xlate_in *xin, struct xlate_out *xout,
         upcall->n_small = 0;
     }
     error = translation_run(&t, xin, xout);
-    if (!t.upcall || !t.wc || (t.is_stock && !t.met_index)) {
+    if (!upcall || !t.upcall || !t.wc || (t.is_stock && !t.met_index)) {
         return error;
     }
 

@@ -258,7 +258,9 @@ footprint_is_touched(const struct footprint *fp, const struct change *c)
     memset(key, 0, sizeof key);
     for (const struct step *s = a.steps; s < &a.steps[fp->n_steps]; s++) {
         for (size_t i = 0; i < s->n_deltas; i++) {
-            key[*a.words++] = *a.values++;
+            uint8_t word = *a.words++;
+
+            key[word] = *a.values++;
         }
         if (s->table == c->table && c->priority >= s->min_priority
             && may_match(fp, key, s->sight, c)) {

@@ -40,7 +40,8 @@ struct live_ofproto_class {
     struct live_megaflow *(*make_megaflow)(void *aux, struct live_order *);
 
     /* Returns true if an ordinary translation of 'flow' gives the 'actions' of
-     * the 'final' megaflow that it came to after the changes up to 'serial'. */
+     * the 'final' megaflow that it came to after the changes up to
+     * 'serial'. */
     bool (*check)(void *aux, const struct flow *,
                   const struct live_megaflow *final, uint64_t serial,
                   const struct nlattr *actions, size_t actions_len);

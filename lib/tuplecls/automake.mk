@@ -240,6 +240,8 @@ lib/tuplecls/ovs-features.h: lib/tuplecls/automake.mk lib/automake.mk
 	 have JSON_REPLIES unixctl_command_reply_json unixctl.h; \
 	 have OFFLOADED_PARAMETER 'recircs, bool offloaded' \
 	      ../ofproto/ofproto-dpif-upcall.c; \
+	 have OPERATE_OFFLOAD 'enum dpif_offload_type offload_type' \
+	      dpif-provider.h; \
 	 have RCU_TRIE_FIELD rcu_field_ptr classifier.h; \
 	 have PRIVATE_HEADERS dpif-netdev-private-flow.h automake.mk) > $@.tmp
 	@mv $@.tmp $@

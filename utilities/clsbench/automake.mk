@@ -10,6 +10,7 @@ EXTRA_DIST += \
 	utilities/tuplecls/cloud_node.py \
 	utilities/tuplecls/cloud_traffic.py \
 	utilities/tuplecls/connections/__init__.py \
+	utilities/tuplecls/connections/barrier.py \
 	utilities/tuplecls/connections/bench.py \
 	utilities/tuplecls/connections/endless.py \
 	utilities/tuplecls/controller.py \

@@ -19,6 +19,7 @@ struct stored_megaflow {
     size_t key_len, mask_len;
     const struct ofpbuf *actions;
     uint64_t reval_seq;         /* When it was last translated. */
+    bool is_unfit;              /* Does its key say too little to be cached? */
 };
 
 bool masks_get(const struct stored_megaflow *, const struct flow *,

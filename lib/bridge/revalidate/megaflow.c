@@ -139,7 +139,7 @@ verify(struct datapath_state *dp, const struct megaflow_state *m,
 
     /* A slow path's actions are made anew for each packet. */
     if (m->verifying && change_log_is_at(&dp->live->changes, m->verifying)
-        && !xout->slow && !xout->avoid_caching
+        && !xout->slow && !stored->is_unfit && !xout->avoid_caching
         && !odp_actions_agree(flow, cached->data, cached->size,
                               actions->data, actions->size)) {
         suspicions_add(&dp->suspicions, &(struct difference) {

@@ -3,9 +3,11 @@
 #include <config.h>
 #include "bridge/revalidate/rounds.h"
 
+#include "dpif-provider.h"
 #include "ofproto/ofproto-provider.h"
 #include "openvswitch/poll-loop.h"
 #include "seq.h"
+#include "tuplecls/support/compat.h"
 #include "tuplecls/support/flag.h"
 #include "tuplecls/support/rebuilder.h"
 
@@ -134,6 +136,29 @@ rounds_take_touched(struct datapath_state *dp, size_t max,
         dp->n_taken = dp->n_touched = 0;
     }
     return n;
+}
+
+/* Returns true if the datapath has the megaflow.  dpif_flow_get() would log a
+ * warning if not. */
+bool
+rounds_is_installed(struct dpif *dpif, const struct megaflow_id *id,
+                    const struct nlattr *key, size_t key_len)
+{
+    uint64_t stub[DPIF_FLOW_BUFSIZE / 8];
+    struct ofpbuf buffer = OFPBUF_STUB_INITIALIZER(stub);
+    struct dpif_flow flow = { .key = key, .key_len = key_len };
+    struct dpif_op op = {
+        .type = DPIF_OP_FLOW_GET,
+        .flow_get = {
+            .key = key, .key_len = key_len, .ufid = &id->ufid,
+            .pmd_id = id->pmd_id, .buffer = &buffer, .flow = &flow,
+        },
+    };
+    struct dpif_op *ops[] = { &op };
+
+    dpif->dpif_class->operate(dpif, ops, 1 TCLS_OFFLOAD_AUTO);
+    ofpbuf_uninit(&buffer);
+    return !op.error;
 }
 
 /* Makes poll_block() wake up for the next change, or a request. */

@@ -16,6 +16,9 @@
 
 #include "bridge/state/datapath-state.h"
 
+struct dpif;
+struct nlattr;
+
 /* For the leading revalidator. */
 void rounds_start(struct datapath_state *);
 void rounds_end(struct datapath_state *, size_t n_flows,
@@ -23,6 +26,8 @@ void rounds_end(struct datapath_state *, size_t n_flows,
 bool rounds_scan(struct datapath_state *);
 size_t rounds_take_touched(struct datapath_state *, size_t max,
                            const struct megaflow_id **);
+bool rounds_is_installed(struct dpif *, const struct megaflow_id *,
+                         const struct nlattr *key, size_t key_len);
 void rounds_wait(struct datapath_state *);
 bool rounds_can_wait(struct datapath_state *, long long int since_start,
                      long long int duration);

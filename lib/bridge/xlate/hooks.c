@@ -101,7 +101,8 @@ record_lookup(struct translation *t, const struct translation_lookup *l,
                      l->flow,
                      (l->wc != t->wc || t->swaps_tuples ? FOOTPRINT_NO_HEADERS
                       : FOOTPRINT_ALL),
-                     !rule || matches_conj_id(rule) ? 0 : rule->up.cr.priority);
+                     (!rule || matches_conj_id(rule) ? 0
+                      : rule->up.cr.priority));
 }
 
 /* Aborts unless all of the megaflow's packets hit 'rule' in lookup 'l', as far

@@ -115,7 +115,7 @@ reads_note_commit(struct translation *t, const struct flow *flow,
     struct flow changed;
 
     if (t->reads & READ_PROTOCOL
-        || !memcmp(&flow->nw_src, &base->nw_src, sizeof *flow - l3)) {
+        || !memcmp(&flow->nw_src, &base->nw_src, sizeof *flow - l3) != 0) {
         return;
     }
 
@@ -127,7 +127,7 @@ reads_note_commit(struct translation *t, const struct flow *flow,
     changed.ct_ipv6_dst = base->ct_ipv6_dst;
     changed.ct_tp_src = base->ct_tp_src;
     changed.ct_tp_dst = base->ct_tp_dst;
-    if (memcmp(&changed.nw_src, &base->nw_src, sizeof *flow - l3)) {
+    if (memcmp(&changed.nw_src, &base->nw_src, sizeof *flow - l3) != 0) {
         t->reads |= READ_PROTOCOL;
     }
 }

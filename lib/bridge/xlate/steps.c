@@ -37,7 +37,8 @@ pin(const struct translation_lookup *l, struct flow_wildcards *used)
     serial = tcls_table_get_used(index, used);
     for (size_t i = 0; i < FLOW_U64S; i++) {
         *flow_u64_lvalue(&l->wc->masks, i)
-            |= flow_u64_value(&used->masks, i) & ~flow_u64_value(searchable, i);
+            |= (flow_u64_value(&used->masks, i)
+                & ~flow_u64_value(searchable, i));
     }
     return serial;
 }

@@ -161,9 +161,11 @@ live_note_upcall(struct dp_netdev_pmd_thread *pmd,
                          thread->policy->upcall_cost);
 
     if (upcall->must_go_live) {
-        while (buy_next(pmd, key, NULL, &n_translations)) {
-            continue;
-        }
+        bool asks;
+
+        do {
+            asks = buy_next(pmd, key, NULL, &n_translations);
+        } while (asks);
         return;
     }
 

@@ -38,7 +38,7 @@ struct live_hop {
 
     struct dp_netdev_flow *flow;        /* With a reference, or NULL. */
     const struct live_node *asks;       /* Its question, or NULL. */
-    uint64_t fit_in;                    /* The last walk that it was fit for. */
+    uint64_t fit_in;                    /* The last walk that it suited. */
     uint32_t to;
     uint8_t n_tests;
     uint8_t places[LIVE_MAX_TESTS];     /* In the miniflow. */

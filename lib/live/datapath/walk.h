@@ -13,7 +13,7 @@
 struct live_answer {
     struct dp_netdev_flow *flow;        /* The last megaflow that it met. */
     uint32_t cost;                      /* Of its searches. */
-    uint32_t tenant;                    /* A hash of the bits that they read. */
+    uint32_t tenant;                    /* A hash of the bits they read. */
 
     /* Its last step: the path before it, the question there and the answer.
      * At the root, the first two are 0 and the last is the recirculation

@@ -78,5 +78,9 @@ tcls_kernels_configure(const struct smap *other_config)
     tcls_kernels_init();
     tcls_choice_update(&choice, other_config, "lookup-isa", "",
                        "instruction set", choice_name);
-    tcls_kernels = chosen_or_default(&choice);
+
+    /* PMD threads are reading it. */
+    if (tcls_kernels != chosen_or_default(&choice)) {
+        tcls_kernels = chosen_or_default(&choice);
+    }
 }

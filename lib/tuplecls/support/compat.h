@@ -36,6 +36,13 @@ tcls_unixctl_reply(struct unixctl_conn *conn, const char *text,
 #define TCLS_CONJ_FLOWS(X)
 #endif
 
+/* A datapath's operate() is told about offloading up to 3.6. */
+#ifdef TCLS_HAVE_OPERATE_OFFLOAD
+#define TCLS_OFFLOAD_AUTO , DPIF_OFFLOAD_AUTO
+#else
+#define TCLS_OFFLOAD_AUTO
+#endif
+
 /* revalidate_ukey() has a last parameter, 'offloaded', in early 3.1 alone. */
 #ifdef TCLS_HAVE_OFFLOADED_PARAMETER
 #define TCLS_NOT_OFFLOADED , false

@@ -87,7 +87,8 @@ def unmasked_reads(ovs, mode):
 
 def changed_keys(ovs):
     """In the first packet, each change leaves the field as it was."""
-    marks = ["table=2,ip,ct_mark=0,actions=3", "table=2,ip,ct_mark=1,actions=4"]
+    marks = ["table=2,ip,ct_mark=0,actions=3",
+             "table=2,ip,ct_mark=1,actions=4"]
     ports = ["table=2,udp,tp_dst=80,actions=3", "table=2,priority=0,actions=4"]
     with audited(ovs) as switch:
         switch.of("add-group", "br0",
@@ -134,7 +135,8 @@ def bfd_destination(ovs):
         switch.load(["ip,actions=3"])
         assert fates(switch, [
             frames.udp_frame(("11.0.0.1", 1), (host, 3784), bytes(24))
-            for host in ("10.0.0.2", "10.0.0.2", "10.0.0.1")]) == [[3], [3], []]
+            for host in ("10.0.0.2", "10.0.0.2", "10.0.0.1")
+        ]) == [[3], [3], []]
         assert switch.live_packets()
 
 

@@ -12,13 +12,19 @@ from inputs import ALWAYS, hosts, monitor, packet, warp
 from tuplecls import frames
 
 
+# After a change, packets take upcalls until the revalidators have had their
+# turn, so the share that goes live depends on how busy the machine is.
+MANY = 200
+
+
 def idle_timeouts(ovs):
     with DummySwitch(ovs, ALWAYS) as switch:
         messages = monitor(switch)
         switch.call("time/stop")
         switch.load(hosts(3, "3", "idle_timeout=5,send_flow_rem,"))
-        switch.send([packet(250 * i + host) for i in range(7)
-                     for host in (0, 1, 1)])
+        for rounds in range(1), range(1, 7):
+            switch.send([packet(250 * i + host) for i in rounds
+                         for host in (0, 1, 1)])
         for i in range(4):
             warp(switch, 3)
             switch.send([packet(5000 + 250 * i)])
@@ -40,8 +46,10 @@ def modified_flows(ovs):
         switch.load(hosts(2, "3"))
         for port in (3, 4, 5):
             switch.of("mod-flows", "br0", f"ip,nw_dst=10.0.0.1,actions={port}")
-            switch.send([packet(1000 * port + 250 * i + host)
-                         for i in range(10) for host in (0, 1)])
+            packets = [packet(1000 * port + 250 * i + host)
+                       for i in range(10) for host in (0, 1)]
+            switch.send(packets[:2])    # A new outcome takes an upcall.
+            switch.send(packets[2:])
         assert [len(switch.output(n)) for n in (3, 4, 5)] == [40, 10, 10]
         assert set(switch.counters().values()) == {(30, 1800)}
         assert switch.live_packets() > 50
@@ -109,8 +117,9 @@ def table_misses(ovs):
         for config, counts in (("continue", [5, 5]), ("drop", [10, 5])):
             switch.ofctl("-O", "OpenFlow11", "mod-table", "br0", "0", config)
             switch.call("revalidator/purge")
-            switch.send([packet(250 * i + host) for i in range(5)
-                         for host in range(3)])
+            for rounds in range(1), range(1, 5):
+                switch.send([packet(250 * i + host) for i in rounds
+                             for host in range(3)])
             assert [len(switch.output(n)) for n in (3, 4)] == counts, config
         assert switch.live_packets() > 20
 
@@ -174,7 +183,7 @@ def changes_under_traffic(ovs, how, engine="tupletree"):
         assert sorted(frame[-18:] for frame in output) == [
             frame[-18:] for frame in sent], (len(output), len(sent))
         assert len({frame[34:36] for frame in output}) >= 12
-        assert switch.live_packets() > len(sent) / 2
+        assert switch.live_packets() > MANY
 
 
 def ten_tables_behind_conntrack(ovs):
@@ -215,7 +224,7 @@ def bridges_and_engines_come_and_go(ovs):
         switch.send([packet(n) for n in range(500)])
         switch.drain()
         assert len(switch.output(3)) == n_forwarded + 500
-        assert switch.live_packets() > len(sent) / 2
+        assert switch.live_packets() > MANY
 
 
 def reasons(ovs):

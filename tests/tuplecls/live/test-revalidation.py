@@ -133,8 +133,9 @@ def between_rounds(ovs):
         switch.load(["table=1,udp,tp_src=77,actions=4"])
         wait_until(lambda: switch.send([packets[77]]) or switch.output(4),
                    "the flow holds", 20)
+        shown = switch.call("tuplecls/revalidation")
         assert re.search(r"last: changes=1 megaflows=20000 examined=\d+ "
-                         "translated=1\n", switch.call("tuplecls/revalidation"))
+                         "translated=1\n", shown), shown
 
 
 def other_settings(ovs):
