@@ -24,6 +24,7 @@ from tuplecls.cloud_node import Node, saved_node
 from tuplecls.cloud_traffic import Traffic
 from tuplecls.connections.endless import Endless, SpacedTraffic
 from tuplecls.frames import ACK
+from tuplecls.rates import SETTLE_SECONDS
 from tuplecls.switch import SwitchError, exit_on_signals
 
 Switches = Mapping[str, tuple[Path, Mapping[str, str]]]
@@ -33,6 +34,9 @@ WHOLE_CONNECTION = (traffic.OPEN, traffic.ACCEPT, traffic.ASK, traffic.ASK,
                     (False, ACK, 2, 2))
 
 N_IN_ROUND = 4096
+
+# Other work on the machine only ever slows a spell down, so the best counts.
+N_SPELLS = 8
 
 # A full table would drop replies, so the limit is lifted out of the way.
 DEFAULT_LIMIT = 3_000_000
@@ -51,7 +55,11 @@ def threads(args: argparse.Namespace, switches: Switches, node: Node,
         with replaying(ovs, {**settings, "pmd-cpu-mask": f"{mask:x}",
                              "pmd-rxq-assign": "roundrobin"},
                        node, plan, replay) as switch:
-            return replay.measure(switch, args.seconds or 4, []).mpps
+            # On two cores, a revalidator would take a PMD thread's.
+            switch.call("revalidator/pause")
+            time.sleep(SETTLE_SECONDS)
+            return max(replay.measure(switch, (args.seconds or 4) / N_SPELLS,
+                                      []).mpps for _ in range(N_SPELLS))
 
     rows = [["switch", "1 thread", "2 threads", "speedup", "ns lost"]]
     for name, (ovs, settings) in switches.items():
