@@ -21,7 +21,8 @@ build_packages="autoconf automake build-essential ccache libcap-ng-dev
     python3"
 dpdk_packages="libbpf-dev libdpdk-dev libxdp-dev"
 check_packages="clang-tidy flake8 git iproute2 mypy netcat-openbsd procps
-    python3-sortedcontainers python3-sphinx shellcheck util-linux"
+    python3-netaddr python3-pyparsing python3-sortedcontainers python3-sphinx
+    shellcheck util-linux"
 
 log=_build/boot.log
 

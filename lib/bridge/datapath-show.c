@@ -43,6 +43,28 @@ read_count(atomic_ullong *count)
     return n;
 }
 
+/* Returns the cycles by which a live packet's searches have been cheaper than
+ * an upcall, on average, less its share of the live translations. */
+double
+datapath_live_saving(struct datapath_state *dp)
+{
+    double saved = 0, n_packets = 0;
+    struct live_thread *thread;
+
+    ovs_mutex_lock(&dp->live->threads_mutex);
+    LIST_FOR_EACH (thread, node, &dp->live->threads) {
+        struct live_thread_stats *stats = &thread->stats;
+        double n = read_count(&stats->n_packets);
+
+        n_packets += n;
+        saved += ((n - read_count(&stats->n_translations))
+                  * read_count(&stats->upcall_cost)
+                  - read_count(&stats->n_cycles));
+    }
+    ovs_mutex_unlock(&dp->live->threads_mutex);
+    return n_packets ? saved / n_packets : 0;
+}
+
 static void
 show_threads(struct report *r, struct datapath_state *dp)
 {

@@ -177,10 +177,14 @@ ofproto_libofproto_la_SOURCES += \
 	lib/bridge/datapath-show.h \
 	lib/bridge/datapath.c \
 	lib/bridge/datapath.h \
+	lib/bridge/live/explain.c \
+	lib/bridge/live/explain.h \
 	lib/bridge/live/megaflows.c \
 	lib/bridge/live/megaflows.h \
 	lib/bridge/live/question.c \
 	lib/bridge/live/question.h \
+	lib/bridge/live/trace.c \
+	lib/bridge/live/trace.h \
 	lib/bridge/ofproto-engine.c \
 	lib/bridge/ofproto-engine.h \
 	lib/bridge/ofproto-show.c \

@@ -43,6 +43,7 @@ EXTRA_DIST += \
 	tests/tuplecls/live/test-policy.py \
 	tests/tuplecls/live/test-revalidation.py \
 	tests/tuplecls/live/test-sampling.py \
+	tests/tuplecls/live/test-tools.py \
 	tests/tuplecls/pipelines/actions.py \
 	tests/tuplecls/pipelines/firewall.py \
 	tests/tuplecls/pipelines/network.py \
@@ -51,6 +52,7 @@ EXTRA_DIST += \
 	tests/tuplecls/pipelines/script.py \
 	tests/tuplecls/pipelines/tables.py \
 	tests/tuplecls/pipelines/test-pipelines.py \
+	tests/tuplecls/pipelines/test-traces.py \
 	tests/tuplecls/pipelines/traffic.py \
 	tests/tuplecls/pipelines/unmet.py \
 	tests/tuplecls/stress/heap-probe.c \

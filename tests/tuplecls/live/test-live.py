@@ -272,6 +272,16 @@ def dump_and_trace(ovs):
         assert " 0. ip,nw_dst=10.0.7.1, priority 10\n" in switch.call(
             "ofproto/trace", "br0", "in_port=1", packet(7).hex())
 
+        # A flow that is more than its megaflow's dump is traced as it is.
+        match = next(line.split(", ")[0] for line in switch.dump_megaflows()
+                     if line.endswith("actions:3"))
+        for host, is_on_path in ((7, True), (222, False)):
+            trace = switch.call("ofproto/trace", match.replace(
+                "ipv4(", f"ipv4(dst=10.0.{host}.1,"))
+            assert ("nw_dst=10.0.7.1, priority" in trace) == is_on_path, trace
+            assert ("leaves path" in trace) != is_on_path, trace
+            assert trace.endswith("actions: 3\n") == is_on_path, trace
+
 
 def explosion(ovs, version):
     """Csikor et al.'s attack, in which near misses all differ in mask."""
