@@ -115,7 +115,7 @@ reads_note_commit(struct translation *t, const struct flow *flow,
     struct flow changed;
 
     if (t->reads & READ_PROTOCOL
-        || !memcmp(&flow->nw_src, &base->nw_src, sizeof *flow - l3) != 0) {
+        || !memcmp(&flow->nw_src, &base->nw_src, sizeof *flow - l3)) {
         return;
     }
 
