@@ -29,6 +29,10 @@ run_trial(struct tcls_job *job)
     struct example *ex = trial->ex;
 
     ovs_assert(ovsrcu_is_quiescent());
+    if (ex->index) {
+        ex->index->engine->destroy(ex->index);
+        ovs_assert(ovsrcu_is_quiescent());
+    }
     ex->index = (trial->choice == &tcls_auto
                  ? tcls_auto_build(&ex->context, ex->rules, ex->n_rules, true,
                                    &trial->verdict)
@@ -38,15 +42,12 @@ run_trial(struct tcls_job *job)
     return false;
 }
 
-/* Builds an index of 'choice' on the rebuilder thread. */
+/* Replaces the index by one of 'choice' on the rebuilder thread. */
 static struct tcls_auto_verdict
 build(struct example *ex, const struct tcls_engine *choice)
 {
     struct trial trial = { .job.run = run_trial, .ex = ex, .choice = choice };
 
-    if (ex->index) {
-        ex->index->engine->destroy(ex->index);
-    }
     ovs_barrier_init(&trial.done, 2);
     tcls_rebuilder_start();
     tcls_rebuilder_submit(&trial.job);
@@ -77,6 +78,8 @@ test_each_engine(struct example *ex)
     add_acl(ex);
     for (size_t i = 0; (engine = tcls_engine_at(i)) != NULL; i++) {
         if (engine->build) {
+            /* The second build destroys the first one's index. */
+            build(ex, engine);
             build(ex, engine);
         }
     }

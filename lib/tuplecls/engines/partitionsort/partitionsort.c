@@ -250,6 +250,7 @@ partitionsort_destroy(struct tcls_index *index)
         mitree_destroy(tree);
     }
     pvector_destroy(&ps->trees);
+    tcls_rebuilder_quiesce();
     tcls_remainder_destroy(&ps->remainder);
     tcls_dims_destroy(&ps->dims);
     free(ps);

@@ -300,6 +300,7 @@ tuplemerge_destroy(struct tcls_index *index)
         tuple_free(tuple);
     }
     pvector_destroy(&tm->tuples);
+    tcls_rebuilder_quiesce();
     tcls_remainder_destroy(&tm->overflow);
     free(tm);
 }
