@@ -170,23 +170,31 @@ set_index(struct tcls_table *table, struct tcls_index *index)
     }
 }
 
-/* With 'suspend' true, takes the index away until the next build. */
+/* Takes the index away until the next build, which thereby becomes urgent. */
 void
-tcls_table_suspend(struct tcls_table *table, bool suspend)
+tcls_table_drop_index(struct tcls_table *table)
 {
     struct tcls_radix *radix = tcls_table_radix(table);
 
-    if (suspend != table->suspended) {
-        table->suspended = suspend;
-        tcls_rebuilder_add_urgent(suspend ? 1 : -1);
+    if (!table->suspended) {
+        table->suspended = true;
+        tcls_rebuilder_add_urgent(1);
     }
-    if (suspend) {
-        atomic_store(&table->ready, false);
-        set_index(table, NULL);
-        ovsrcu_set(&table->radix, NULL);
-        if (radix) {
-            tcls_rebuilder_dispose(destroy_radix, radix, table->n_rules);
-        }
+    atomic_store(&table->ready, false);
+    set_index(table, NULL);
+    ovsrcu_set(&table->radix, NULL);
+    if (radix) {
+        tcls_rebuilder_dispose(destroy_radix, radix, table->n_rules);
+    }
+}
+
+/* Call when 'table' has an index again, or will never need one. */
+void
+tcls_table_end_urgency(struct tcls_table *table)
+{
+    if (table->suspended) {
+        table->suspended = false;
+        tcls_rebuilder_add_urgent(-1);
     }
 }
 
@@ -226,7 +234,7 @@ rebuild(struct tcls_table *table, bool at_rest)
         atomic_store(&table->ready, !b.verdict.prefer_tss || table->insists);
         table->built_choice = b.choice;
         table->verdict = b.verdict;
-        tcls_table_suspend(table, false);
+        tcls_table_end_urgency(table);
     }
     table->rebuilding = false;
     xpthread_cond_broadcast(&table->rebuilt);

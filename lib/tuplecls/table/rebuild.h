@@ -9,7 +9,9 @@
 
 void tcls_table_maintain(struct tcls_table *table)
     OVS_RELEASES(table->mutex);
-void tcls_table_suspend(struct tcls_table *table, bool)
+void tcls_table_drop_index(struct tcls_table *table)
+    OVS_REQUIRES(table->mutex);
+void tcls_table_end_urgency(struct tcls_table *table)
     OVS_REQUIRES(table->mutex);
 void tcls_table_rebuild_and_wait(struct tcls_table *);
 

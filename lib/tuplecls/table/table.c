@@ -50,7 +50,7 @@ tcls_table_destroy(struct tcls_table *table)
 
         ovs_mutex_lock(&table->mutex);
         table->destroyed = true;
-        tcls_table_suspend(table, false);
+        tcls_table_end_urgency(table);
         n_rules = table->n_rules + table->n_deferred;
         ovs_mutex_unlock(&table->mutex);
         tcls_rebuilder_dispose(table_unref_cb, table, n_rules);
@@ -168,7 +168,7 @@ index_deferred(struct tcls_table *table)
     ovs_mutex_lock(&table->mutex);
     if (n > (tcls_rebuilder_is_running() ? TCLS_SHORT_WORK
              : MAX(TCLS_INLINE_RULES, table->n_rules / 2))) {
-        tcls_table_suspend(table, true);
+        tcls_table_drop_index(table);
     }
     if (tcls_table_has_index(table)) {
         tcls_check_long_work("indexing", n);
