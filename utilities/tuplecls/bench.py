@@ -10,6 +10,7 @@ reStructuredText.
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import json
 import subprocess
 import sys
@@ -296,6 +297,9 @@ def main() -> None:
     args = parser.parse_args()
     for part in set(args.parts) - set(PARTS):
         parser.error(f"unknown part {part} (choose from {', '.join(PARTS)})")
+    if ({"new", "scaling"} & set(args.parts or PARTS)
+            and not importlib.util.find_spec("matplotlib")):
+        parser.error("the plots need matplotlib (python3-matplotlib)")
 
     exit_on_signals()
     try:
