@@ -77,7 +77,9 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/engines/partitionsort/partitionsort.c \
 	lib/tuplecls/engines/partitionsort/tree.c \
 	lib/tuplecls/engines/partitionsort/tree.h \
+	lib/tuplecls/engines/smartsplit/batch-avx2.c \
 	lib/tuplecls/engines/smartsplit/batch.c \
+	lib/tuplecls/engines/smartsplit/batch.h \
 	lib/tuplecls/engines/smartsplit/filter.c \
 	lib/tuplecls/engines/smartsplit/filter.h \
 	lib/tuplecls/engines/smartsplit/lookup.c \
