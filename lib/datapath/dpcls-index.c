@@ -8,6 +8,7 @@
 #include "tuplecls/support/flag.h"
 #include "tuplecls/support/rebuilder.h"
 #include "tuplecls/table/auto.h"
+#include "tuplecls/table/fill.h"
 #include "tuplecls/table/table.h"
 
 BUILD_ASSERT_DECL(NETDEV_MAX_BURST <= TCLS_MAX_BATCH);
@@ -193,37 +194,36 @@ start_if_due(struct dpcls *cls)
     }
 }
 
+static void
+add_if_lacking(struct cmap_node *node, void *cls)
+{
+    struct dpcls_rule *rule = CONTAINER_OF(node, struct dpcls_rule, cmap_node);
+
+    if (!is_indexed(cls, rule)) {
+        add_to_table(cls, rule);
+    }
+}
+
 /* Adds a slice of the rules that the table lacks.  Returns true if there are
- * more.  Updates between two calls can move a rule past the cursor, which then
- * goes round again. */
+ * more. */
 bool
 dpcls_index_fill(struct dpcls *cls)
 {
     struct dpcls_index *index = &cls->index;
+    size_t budget = FILL_SLICE;
 
     if (!get_table(cls)) {
         return false;
     }
-    for (size_t i = 0; i < FILL_SLICE && index->n_indexed < index->n_rules;
-         i++) {
+    while (budget && index->n_indexed < index->n_rules) {
         struct cmap_position next = index->fill_subtable;
         struct cmap_node *node;
 
         node = cmap_next_position(&cls->subtables_map, &next);
-        if (node) {
-            node = cmap_next_position(
+        if (!node || tcls_fill_slice(
                 &CONTAINER_OF(node, struct dpcls_subtable, cmap_node)->rules,
-                &index->fill_position);
-        }
-        if (!node) {
+                &index->fill_position, &budget, add_if_lacking, cls)) {
             index->fill_subtable = next;
-        } else {
-            struct dpcls_rule *rule = CONTAINER_OF(node, struct dpcls_rule,
-                                                   cmap_node);
-
-            if (!is_indexed(cls, rule)) {
-                add_to_table(cls, rule);
-            }
         }
     }
     start_if_due(cls);

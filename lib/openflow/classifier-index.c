@@ -14,6 +14,7 @@
 #include "tuplecls/support/rebuilder.h"
 #include "tuplecls/support/sort.h"
 #include "tuplecls/table/auto.h"
+#include "tuplecls/table/fill.h"
 #include "tuplecls/table/table.h"
 
 /* The most lookups that go into an estimate of their cost. */
@@ -103,31 +104,23 @@ add_head(struct classifier *cls, const struct cls_subtable *subtable,
     cls->index.n_indexed++;
 }
 
-/* Adds the lists of 'subtable' from '*position' on, as far as '*budget'
- * lasts.  Returns true if it got to the end. */
-static bool
-fill_from(struct classifier *cls, const struct cls_subtable *subtable,
-          struct cmap_position *position, size_t *budget)
-{
-    for (; *budget; (*budget)--) {
-        struct cmap_node *node = cmap_next_position(&subtable->rules,
-                                                    position);
-        struct cls_match *head;
+struct filling {
+    struct classifier *cls;
+    const struct cls_subtable *subtable;
+};
 
-        if (!node) {
-            return true;
-        }
-        head = CONTAINER_OF(node, struct cls_match, cmap_node);
-        if (!is_indexed(cls, head)) {
-            add_head(cls, subtable, head);
-        }
+static void
+add_if_lacking(struct cmap_node *node, void *filling_)
+{
+    struct cls_match *head = CONTAINER_OF(node, struct cls_match, cmap_node);
+    const struct filling *filling = filling_;
+
+    if (!is_indexed(filling->cls, head)) {
+        add_head(filling->cls, filling->subtable, head);
     }
-    return false;
 }
 
-/* Looks at up to 'budget' lists, and adds those that the table lacks.  Updates
- * between two calls can move a list past the cursor, which then goes round
- * again.
+/* Looks at up to 'budget' lists, and adds those that the table lacks.
  *
  * Of two overlapping rules with one priority, stock takes the one whose
  * subtable is first in the vector, and the table the one whose mask it got
@@ -143,10 +136,13 @@ fill(struct classifier *cls, size_t budget)
         subtables = ovsrcu_get(struct pvector_impl *, &cls->subtables.impl);
     }
     while (budget && index->n_indexed < index->n_lists) {
+        struct filling filling = { .cls = cls };
+
         index->fill_subtable %= subtables->size;
-        index->fill_subtable += fill_from(
-            cls, subtables->vector[index->fill_subtable].ptr,
-            &index->fill_position, &budget);
+        filling.subtable = subtables->vector[index->fill_subtable].ptr;
+        index->fill_subtable += tcls_fill_slice(
+            &filling.subtable->rules, &index->fill_position, &budget,
+            add_if_lacking, &filling);
     }
     if (index->n_indexed == index->n_lists) {
         tcls_table_set_engine(get_table(cls), index->choice);

@@ -156,6 +156,7 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/tuplecls/table/auto-cost.h \
 	lib/tuplecls/table/auto.c \
 	lib/tuplecls/table/auto.h \
+	lib/tuplecls/table/fill.h \
 	lib/tuplecls/table/lookup.c \
 	lib/tuplecls/table/radix.c \
 	lib/tuplecls/table/radix.h \
