@@ -4,7 +4,8 @@ AC_PREREQ([2.69])
 AC_INIT([tuplecls],
         m4_esyscmd_s([sed -n 's/.*TUPLECLS_VERSION "\(.*\)"/\1/p' \
                       lib/tuplecls/version.h]))
-AC_SUBST([CONFIGURE_DEPENDENCIES], ['$(srcdir)/lib/tuplecls/version.h'])
+dnl Autoconf's cache notices a change only in a file that is included.
+m4_divert_text([KILL], [m4_include([lib/tuplecls/version.h])])
 AC_CONFIG_SRCDIR([lib/tuplecls/version.h])
 AC_CONFIG_AUX_DIR([build-aux])
 AM_INIT_AUTOMAKE([foreign tar-pax -Wno-portability])
