@@ -44,4 +44,15 @@ live_bits_intersect(const struct live_bits *a, const struct live_bits *b)
     return both;
 }
 
+/* IGMP and neighbor discovery have fields that a megaflow made for another IP
+ * packet cannot match on, so it could not pin them.  They never go live. */
+static inline bool
+live_has_own_fields(uint8_t nw_proto, ovs_be16 tp_src)
+{
+    return (nw_proto == IPPROTO_IGMP
+            || (nw_proto == IPPROTO_ICMPV6
+                && (tp_src == htons(ND_NEIGHBOR_SOLICIT)
+                    || tp_src == htons(ND_NEIGHBOR_ADVERT))));
+}
+
 #endif /* live/fields.h */

@@ -27,12 +27,12 @@ struct attempt {
 };
 
 /* Returns true if packets like 'flow' may go live when they enter 'ofproto'.
- * A ukey could not hold an IGMP packet's key, or a path's ID without
- * recirculation. */
+ * A ukey could not hold a path's ID without recirculation. */
 bool
 live_allows(const struct ofproto_dpif *ofproto, const struct flow *flow)
 {
-    return (is_ip_any(flow) && !is_igmp(flow, NULL)
+    return (is_ip_any(flow) && !live_has_own_fields(flow->nw_proto,
+                                                    flow->tp_src)
             && ofproto->backer->rt_support.odp.recirc
             && !tcls_flag(&ofproto->up.tuplecls->bars_live_tables));
 }

@@ -71,7 +71,10 @@ note_ct(struct translation *t, const struct ofpact_conntrack *ct)
 
     /* A helper takes the ports of the packet that made the megaflow for those
      * of its protocol. */
-    t->needs_upcall |= ct->alg != 0;
+    if (ct->alg) {
+        t->needs_upcall = true;
+        t->reads |= READ_PORTS;
+    }
     if (ct->zone_src.field) {
         copies_read(t, &ct->zone_src);
     }
@@ -178,6 +181,11 @@ reads_add_to_mask(const struct translation *t, unsigned int reads,
     }
     if (reads & READ_PROTOCOL && (is_ip_any(arrived) || is_arp(arrived))) {
         WC_MASK_FIELD(wc, nw_proto);
+    }
+    if (reads & READ_PORTS && (is_tcp(arrived, wc) || is_udp(arrived, wc))
+        && !(arrived->nw_frag & FLOW_NW_FRAG_LATER)) {
+        WC_MASK_FIELD(wc, tp_src);
+        WC_MASK_FIELD(wc, tp_dst);
     }
     if (reads & READ_ETH_DST) {
         WC_MASK_FIELD(wc, dl_dst);

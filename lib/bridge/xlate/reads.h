@@ -23,6 +23,7 @@ enum unmasked_read {
     READ_CT_MARKS = 1 << 5,     /* Within ct(exec()), which hides the mask. */
     READ_DHCP_PORTS = 1 << 6,   /* For in-band control. */
     READ_NEIGHBOR = 1 << 7,     /* To snoop ARP and neighbor discovery. */
+    READ_PORTS = 1 << 8,        /* By a conntrack helper. */
 };
 
 void reads_note_action(struct translation *, const struct ofpact *);

@@ -371,15 +371,19 @@ start(struct walk *w, uint32_t map)
     w->pending = map;
     ULLONG_FOR_EACH_1 (i, map) {
         const struct miniflow *key = &w->keys[i]->mf;
+        uint8_t nw_proto = MINIFLOW_GET_U8(key, nw_proto);
         struct live_answer *a = &w->answers[i];
 
+        if (live_has_own_fields(nw_proto, MINIFLOW_GET_BE16(key, tp_src))) {
+            w->pending &= ~(UINT32_C(1) << i);
+        }
         a->cost = a->tenant = a->from = a->question = 0;
         a->answer = MINIFLOW_GET_U32(key, recirc_id);
         a->n_steps = 0;
 
         /* Each protocol has a final megaflow of its own. */
         w->shapes[i] = ((key->map.bits[0] + key->map.bits[1]) * MIX
-                        + ((uint64_t) MINIFLOW_GET_U8(key, nw_proto) << 12)
+                        + ((uint64_t) nw_proto << 12)
                         + ((uint64_t) odp_to_u32(w->in_port) << 42));
     }
 }
