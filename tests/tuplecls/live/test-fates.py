@@ -106,6 +106,31 @@ def changed_keys(ovs):
                   [(udp(dport=80), [3]), (udp(dport=81), [port])])
 
 
+def neighbor_discovery(ovs):
+    """The megaflows of the first packet cannot match on the target."""
+    def icmp6(kind, target):
+        return frames.ethernet(frames.MACS, struct.pack(
+            "!HIHBB16s16sB7x15xB", 0x86dd, 6 << 28, 24, 58, 255, b"\xfd",
+            b"\xfd\1", kind, target))
+
+    with audited(ovs) as switch:
+        check(switch, ["priority=2,icmp6,icmp_type=135,nd_target=::7,"
+                       "actions=4", "priority=1,ipv6,actions=3"],
+              [(icmp6(128, 0), [3]), (icmp6(135, 7), [4]),
+               (icmp6(135, 8), [3])])
+
+
+def packet_in_behind_tags(ovs):
+    """Parsing for the packet-in stops at the second tag."""
+    with audited(ovs) as switch:
+        switch.load(["ip,actions=push_vlan:0x8100,set_field:4101->vlan_vid,"
+                     "controller,mod_nw_ttl:9,3"])
+        ip = udp()[12:]
+        switch.send([frames.ethernet(frames.MACS, ip, vlan=6)])
+        frame, = switch.output(3)
+        assert frame[20:30] == ip[:10] and frame[30] == 9, frame.hex()
+
+
 def frozen_options(ovs):
     """The first packet's option must not stand in for the others'."""
     for actions in ("ct(table=1)", "controller"):

@@ -48,11 +48,13 @@ def modified_flows(ovs):
             switch.of("mod-flows", "br0", f"ip,nw_dst=10.0.0.1,actions={port}")
             packets = [packet(1000 * port + 250 * i + host)
                        for i in range(10) for host in (0, 1)]
-            switch.send(packets[:2])    # A new outcome takes an upcall.
-            switch.send(packets[2:])
+            for part in packets[:2], packets[2:4]:      # May take upcalls.
+                switch.send(part)
+                switch.revalidate()
+            switch.send(packets[4:])
         assert [len(switch.output(n)) for n in (3, 4, 5)] == [40, 10, 10]
         assert set(switch.counters().values()) == {(30, 1800)}
-        assert switch.live_packets() > 50
+        assert switch.live_packets() >= 48
         assert "packet_count=60 " in switch.of("dump-aggregate", "br0")
 
 

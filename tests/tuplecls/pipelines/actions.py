@@ -132,10 +132,13 @@ class Actions:
                    f"->eth_{side}", f"move:eth_{side}[0..2]->reg1[0..2]"]
         if flow.width:
             name = f"ip{'v6' * (flow.width == 128)}_{side}"
+            # Stock rewrites part of an address by setting all of its masked
+            # bits, which undoes as much of an earlier NAT as the mask has.
+            target = "xxreg3" if "nat" in self.features else name
             options += ["dec_ttl", f"set_field:{bits(1) * 8}->ip_dscp",
                         f"set_field:{bits(2)}->nw_ecn",
-                        f"load:{bits(3)}->{name}[12..14]",
-                        f"move:reg1[0..2]->{name}[15..17]",
+                        f"load:{bits(3)}->{target}[12..14]",
+                        f"move:reg1[0..2]->{target}[15..17]",
                         f"move:{name}[0..2]->reg1[0..2]"]
         elif flow.kind == "arp":
             options += [f"set_field:{self.host(32)}->arp_tpa",
@@ -212,13 +215,12 @@ class Actions:
 
     def encapsulation(self, flow):
         """Stock cannot undo this after a bucket, so it goes in a clone."""
-        last = N_TABLES[flow.bridge] - 1
         start = self.choice(("encap(nsh),dec_nsh_ttl", "encap(mpls)",
                              "decap()"))
-        # A thaw could repeat the clone, and stock aborts on a second label.
-        goes_on = flow.table < last and "mpls" not in start
+        # No table follows: if one froze the translation, stock would forget
+        # the headers that are yet to be pushed, and abort.
         return (f"clone({start},encap(ethernet),set_field:{self.mac()}->"
-                f"eth_dst,{self.port(flow)}{f',resubmit(,{last})' * goes_on})")
+                f"eth_dst,{self.port(flow)})")
 
     # Actions that end a flow.
 
