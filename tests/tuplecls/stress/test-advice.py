@@ -19,6 +19,7 @@ from tuplecls.switch import BRIDGE, Switch, exit_on_signals
 
 # Advice that never gives a range could never be wrong.
 MIN_RANGES = 8
+MAX_SPAN = 3
 NEW = 2000000
 
 # A title, what to generate, and the share of new packets or else None.
@@ -73,7 +74,8 @@ def run_ovn(ovs, node, plan, replay, changes, folder):
 
 
 def judge(title, clsbench, run, stock_ovs, ovs):
-    """Returns whether the advised range was right, or None if it gave none."""
+    """Returns whether the advice kept its promise, which is the low end of a
+    narrow range, or None if it gave no range."""
     with tempfile.TemporaryDirectory() as folder:
         stock = run(stock_ovs, Path(folder))
         advice = json.loads(subprocess.check_output(
@@ -84,11 +86,11 @@ def judge(title, clsbench, run, stock_ovs, ovs):
         print(f"{title:<30} cannot tell, measured {gain:.2f} times "
               f"{stock / 1e6:.3f} Mpps: {advice['reason']}", flush=True)
         return None
-    is_right = low <= gain <= high
+    is_right = low <= gain and high <= MAX_SPAN * low
+    remark = "  WRONG" if not is_right else "  above" if gain > high else ""
     print(f"{title:<30} advised {low:6.2f} to {high:6.2f}, measured "
-          f"{gain:6.2f} times {stock / 1e6:.3f} Mpps"
-          f"{'' if is_right else '  WRONG'}", flush=True)
-    if not is_right:
+          f"{gain:6.2f} times {stock / 1e6:.3f} Mpps{remark}", flush=True)
+    if remark:
         print(advice["per_packet"], flush=True)
     return is_right
 

@@ -5,6 +5,7 @@
 
 #include <float.h>
 
+#include "live/policy.h"
 #include "util.h"
 
 /* In ns, on a server of about 3 GHz. */
@@ -108,6 +109,17 @@ model_costs(const struct load *l)
                         : MIN(hit_ns * l->emc_hits + SMC_HIT_NS * l->smc_hits,
                               c.caches));
     return c;
+}
+
+/* Returns true if the average megaflow serves so many packets that their
+ * searches would pay for it, and so for its upcall, by live/policy.h. */
+bool
+model_buys_megaflows(const struct load *l)
+{
+    double hits = l->emc_hits + l->smc_hits + l->megaflow_hits;
+
+    return (LIVE_MARGIN * (LIVE_NS + LIVE_TABLE_NS) * hits
+            > UPCALL_NS * l->upcalls);
 }
 
 struct gain

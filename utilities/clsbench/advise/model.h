@@ -34,6 +34,7 @@ struct gain {
 };
 
 struct costs model_costs(const struct load *);
+bool model_buys_megaflows(const struct load *);
 struct gain model_gain(const struct costs *);
 
 static inline double

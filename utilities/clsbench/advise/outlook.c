@@ -115,5 +115,8 @@ outlook_init(struct outlook *o, const struct evidence *evidence,
                  diverse->n_outcomes, diverse->name);
     } else if (!has_large) {
         conclude(o, UPCALLS_MAY_STAY, "no table in use is large");
+    } else if (load->upcalls && model_buys_megaflows(load)) {
+        conclude(o, UPCALLS_MAY_STAY,
+                 "traffic that repeats this often still gets megaflows");
     }
 }
