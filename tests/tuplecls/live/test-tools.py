@@ -2,10 +2,14 @@
 """The commands with which an operator looks at live tables."""
 import re
 import sys
+from pathlib import Path
 
 from dummy import DummySwitch, run_case
 from inputs import ALWAYS, access_list, coverage, hosts, packet
+from tuplecls import frames
 from tuplecls.switch import SwitchError
+
+HOWTO = "Documentation/howto/dropped-packet.rst"
 
 # The status with which Autotest skips a group.
 SKIP = 77
@@ -61,7 +65,7 @@ def detrace(ovs):
         if "ofproto/detrace" not in switch.call("list-commands"):
             sys.exit(SKIP)
         load_two_tables(switch)
-        ufid = re.search(r"(ufid:[\w-]+).*actions:3,",
+        ufid = re.search(r"(ufid:[\w-]+).*actions:p3,",
                          switch.call("dpctl/dump-flows", "-m"))[1]
         cookies = re.findall(r"cookie=0x(\w+)",
                              switch.call("ofproto/detrace", ufid))
@@ -90,11 +94,11 @@ def monitoring(ovs):
             n_translations = coverage(switch, "xlate_actions") - before
             outputs[mode] = [switch.call(command) for command in commands]
             stats = outputs[mode][0]
-            upcalls = int(re.search(r"miss with success upcall: (\d+)",
+            upcalls = int(re.search(r"(?:success upcall|Upcalls): +(\d+)",
                                     stats)[1])
             assert upcalls == switch.upcalls() == n_translations, (
                 stats, n_translations)
-            assert "packets received: 1000\n" in stats, stats
+            assert re.search(r"(received|Rx packets): +1000\s", stats), stats
 
             threads = dict(re.findall(r"  (.*): (\d+)",
                                       switch.call("tuplecls/threads")))
@@ -121,6 +125,45 @@ def summary(ovs):
         for words in (("--summary",), ("br0", "0", "0")):
             assert "usage" in refusal(switch, "ofproto/classifier-show",
                                       *words)
+
+
+def blocked(network, host):
+    return frames.udp_frame((f"11.0.{network}.{host}", 1000),
+                            (f"10.0.{network}.1", 80), bytes(18))
+
+
+def howto(ovs):
+    """Runs the page's commands.  Its output has "..." for any text, is wrapped
+    at will, and may have other path IDs than this switch."""
+    page = (Path(__file__).resolve().parents[3] / HOWTO).read_text()
+    page = re.sub(r"\\\n +", "", page)
+    ids = {}
+    examples = re.findall(r"^    \$ (.*)\n((?:    (?!\$).*\n|\n(?=    ))*)",
+                          page, re.M)
+    assert len(examples) >= 5, examples
+    with DummySwitch(ovs, {"live-tables": "always"}) as switch:
+        switch.load([
+            *access_list("goto_table:1"), "priority=0,actions=goto_table:1",
+            *(f"cookie={0xb000 + n:#x},priority=20,ip,nw_src=11.0.{n}.0/24,"
+              f"nw_dst=10.0.{n}.1,actions=drop" for n in range(20, 23)),
+            "table=1,ip,actions=3"])
+        switch.settle()
+        switch.send([packet(4 * n) for n in range(500)])
+        switch.send([blocked(21, n) for n in range(1, 201)]
+                    + [blocked(20, 9)] * 3)
+        switch.revalidate()
+        for command, shown in examples:
+            output = switch.run("sh", "-c", re.sub(
+                r"0x8\w{7}", lambda m: ids[m[0]], command))
+            output = "".join(output.split())
+            pattern = re.escape("".join(shown.split()))
+            pattern = pattern.replace(r"\.\.\.", ".*?")
+            named = re.findall(r"0x8\w{7}", pattern)
+            found = re.fullmatch(re.sub(r"0x8\w{7}", r"(0x8\\w{7})", pattern),
+                                 output)
+            assert found, f"{command}\n{output}"
+            for name, real in zip(named, found.groups()):
+                assert ids.setdefault(name, real) == real, output
 
 
 if __name__ == "__main__":
