@@ -130,6 +130,14 @@ def packet_in_behind_tags(ovs):
         frame, = switch.output(3)
         assert frame[20:30] == ip[:10] and frame[30] == 9, frame.hex()
 
+        # So does parsing for a hash.
+        switch.of("add-group", "br0", "group_id=1,type=select,bucket=4")
+        switch.load(["ip,actions=push_vlan:0x8100,set_field:4101->vlan_vid,"
+                     "clone(group:1),mod_nw_ttl:9,3"])
+        switch.revalidate()
+        switch.send([frames.ethernet(frames.MACS, ip, vlan=6)])
+        assert switch.output(3) == [frame, frame]
+
 
 def frozen_options(ovs):
     """The first packet's option must not stand in for the others'."""

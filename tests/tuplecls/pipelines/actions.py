@@ -38,6 +38,10 @@ UNKNOWN = "unknown"
 
 LATE_GROUPS = (1, 2, 3, 4)
 
+# If a group that selects by dp_hash came first after a recirculation, stock
+# would give both one ID, and so cache megaflows that overlap.
+RECIRCULATE = "debug_recirc,set_field:0->reg15"
+
 
 def early_groups(table):
     """These go on to the next table, and the second through conntrack."""
@@ -175,7 +179,7 @@ class Actions:
             controller=[self.choice((
                 "controller", "controller(max_len=40,userdata=01.02)",
                 "controller(pause)", "controller(reason=no_match)"))],
-            debug=["debug_recirc", "debug_recirc", "debug_slow",
+            debug=[RECIRCULATE, RECIRCULATE, "debug_slow",
                    "sample(probability=65535,collector_set_id=1)"],
             hashes=[f"multipath({fields},0,hrw,4,0,reg0[0..1])",
                     f"bundle_load({fields},0,hrw,ofport,reg1[],members:3,4)"],
@@ -217,10 +221,10 @@ class Actions:
         """Stock cannot undo this after a bucket, so it goes in a clone."""
         start = self.choice(("encap(nsh),dec_nsh_ttl", "encap(mpls)",
                              "decap()"))
-        # No table follows: if one froze the translation, stock would forget
-        # the headers that are yet to be pushed, and abort.
+        # Unless an output commits the headers within the clone, stock pushes
+        # them at the next chance, on the wrong packet, and aborts.
         return (f"clone({start},encap(ethernet),set_field:{self.mac()}->"
-                f"eth_dst,{self.port(flow)})")
+                f"eth_dst,set_field:0->in_port,{self.port(flow)})")
 
     # Actions that end a flow.
 

@@ -12,7 +12,7 @@ from itertools import repeat
 from tempfile import NamedTemporaryFile
 
 import network
-from dummy import CHUNK, SENTINEL, DummySwitch, wait_until
+from dummy import CHUNK, SENTINEL, TUNNEL, DummySwitch, wait_until
 from openflow import ADD, DELETE_STRICT, Channel
 from script import Command, Inspect, Load, Send, Wait
 from tables import MODERN
@@ -223,7 +223,10 @@ class Player(DummySwitch):
     def note_counts(self, kind, bridge, name, counts):
         # Once a megaflow has sent a packet into a tunnel, stock adds the
         # tunnel's header to all further bytes.  An upcall does not.
-        if self.has_tunneled and kind in ("flow", "group", "port"):
+        is_tunnel = kind == "port" and name in (TUNNEL, network.PEER_TUNNEL,
+                                                network.VXLAN)
+        if is_tunnel or (self.has_tunneled
+                         and kind in ("flow", "group", "port")):
             counts = counts[:2] if kind == "port" else counts[::2]
         # A meter sees the VLAN tag of the port that a flood came to last.
         if kind == "meter":
