@@ -132,11 +132,13 @@ def packet_in_behind_tags(ovs):
 
         # So does parsing for a hash.
         switch.of("add-group", "br0", "group_id=1,type=select,bucket=4")
+        switch.of("add-group", "br0", "group_id=2,type=all,bucket=group:1,"
+                  "bucket=actions=set_field:9->nw_ttl,3")
         switch.load(["ip,actions=push_vlan:0x8100,set_field:4101->vlan_vid,"
-                     "clone(group:1),mod_nw_ttl:9,3"])
+                     "group:2"])
         switch.revalidate()
         switch.send([frames.ethernet(frames.MACS, ip, vlan=6)])
-        assert switch.output(3) == [frame, frame]
+        assert switch.output(3) == [frame, frame], switch.dump_megaflows()
 
 
 def frozen_options(ovs):

@@ -207,8 +207,10 @@ class Actions:
                 "set_mpls_ttl:9", "set_field:17->mpls_label",
                 "push_mpls:0x8847"))
         if flow.kind == "dl_type=0x894f":
-            return self.choice(("decap(),decap()", "dec_nsh_ttl",
-                                "set_field:1->nsh_spi"))
+            # Back from a patch port, stock would take the header off again.
+            return self.choice((
+                "dec_nsh_ttl" if flow.bridge else "decap(),decap()",
+                "dec_nsh_ttl", "set_field:1->nsh_spi"))
         return self.pick(
             "",
             mpls=["push_mpls:0x8847,set_field:16->mpls_label",
