@@ -10,7 +10,11 @@ sanitizers_fuzz = address,undefined,fuzzer-no-link
 
 out = sanitized/$(variant)
 sanitized_cc = $(filter %ccache,$(CC)) clang
+
+# The instruction set chooses the hash function, which must be the same as in
+# the files that are not compiled again.
 sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
+	$(filter -m%,$(CFLAGS)) \
 	-fsanitize=$(sanitizers_$(variant)) -fno-sanitize-recover=all
 
 # Ours are the files in the folders below lib/.
