@@ -64,6 +64,7 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/test-vhost-user.py \
 	tests/tuplecls/stress/tsan-rcu.c \
 	tests/tuplecls/stress/tsan-fences.h \
+	tests/tuplecls/stress/sanitizer.ignore \
 	tests/tuplecls/stress/tsan.supp \
 	tests/tuplecls/switch/dummy.py \
 	tests/tuplecls/switch/test-batches.py \

@@ -15,6 +15,7 @@ sanitized_cc = $(filter %ccache,$(CC)) clang
 # the files that are not compiled again.
 sanitized_flags = -O1 -gline-tables-only -fno-omit-frame-pointer \
 	$(filter -m%,$(CFLAGS)) \
+	-fsanitize-ignorelist=$(srcdir)/tests/tuplecls/stress/sanitizer.ignore \
 	-fsanitize=$(sanitizers_$(variant)) -fno-sanitize-recover=all
 
 # Ours are the files in the folders below lib/.
@@ -36,7 +37,8 @@ fuzzer_sources = $(addprefix tests/tuplecls/, \
 ifeq ($(variant),tsan)
 also = $(addprefix lib/, \
 	ccmap.c cmap.c conntrack-icmp.c conntrack-other.c conntrack-tcp.c \
-	conntrack-tp.c dpif-netdev-lookup-generic.c pvector.c)
+	conntrack-tp.c dpif-netdev-lookup-generic.c pvector.c) \
+	ofproto/ofproto-dpif-mirror.c
 sanitized_library += tests/tuplecls/stress/tsan-rcu.c
 sanitized_ldflags = -Wl,--wrap=ovsrcu_postpone__
 $(out)/lib/%.o $(out)/ofproto/%.o: \
