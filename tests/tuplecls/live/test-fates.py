@@ -141,6 +141,18 @@ def packet_in_behind_tags(ovs):
         assert switch.output(3) == [frame, frame], switch.dump_megaflows()
 
 
+def options_after_an_error(ovs):
+    """The first packet is dropped for a decap() behind a tag."""
+    with audited(ovs, {}) as switch:
+        switch.add_tunnel()
+        switch.load(["tun_metadata0=1,actions=decap(),4",
+                     "tun_metadata0=2,actions=3"])
+        switch.call("revalidator/pause")
+        tagged = frames.ethernet(frames.MACS, udp()[12:], vlan=6)
+        packets = [tunneled(tagged, 0, option) for option in (1, 2)]
+        assert fates(switch, packets, "p12") == [[], [3]]
+
+
 def frozen_options(ovs):
     """The first packet's option must not stand in for the others'."""
     for actions in ("ct(table=1)", "controller"):
