@@ -9,7 +9,7 @@
 #include "live/policy.h"
 #include "tests/ovstest.h"
 
-#define UPCALL 40960
+#define UPCALL 51200
 #define QUESTION 7
 
 static struct live_policy *

@@ -147,6 +147,9 @@ def send_warm(switch, packets, port="p1"):
     """
     for _ in range(6):
         switch.call("dpctl/flush-conntrack")
+        # A sweep frees room in a zone, so it must not come among the packets.
+        # This brings it on now, and the next is 20 s away.
+        switch.call("time/warp", "21000")
         upcalls, before = switch.upcalls(), counters(switch)
         n_sent = {n: len(switch.output(n)) for n in (3, 4, 5, 6)}
         switch.send(packets, port)
