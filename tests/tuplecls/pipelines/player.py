@@ -190,10 +190,12 @@ class Player(DummySwitch):
         self.catch_up()
         self.read_messages()
         for port, capture in self.captures.items():
-            data = capture.read()
-            self.read_frames(port, data, event.is_ordered)
-            if data and port == network.UNDERLAY_PORT and not event.reference:
-                self.has_tunneled = True
+            self.read_frames(port, capture.read(), event.is_ordered)
+        if not event.reference and not self.has_tunneled:
+            now, then = self.channels[0].counters(), self.baselines[0]
+            self.has_tunneled = any(
+                now["port", port][1] > then["port", port][1]
+                for port in (TUNNEL, network.PEER_TUNNEL, network.VXLAN))
 
     def read_messages(self):
         for bridge, channel in zip(network.BRIDGES, self.channels):
@@ -223,10 +225,7 @@ class Player(DummySwitch):
     def note_counts(self, kind, bridge, name, counts):
         # Once a megaflow has sent a packet into a tunnel, stock adds the
         # tunnel's header to all further bytes.  An upcall does not.
-        is_tunnel = kind == "port" and name in (TUNNEL, network.PEER_TUNNEL,
-                                                network.VXLAN)
-        if is_tunnel or (self.has_tunneled
-                         and kind in ("flow", "group", "port")):
+        if self.has_tunneled and kind in ("flow", "group", "port"):
             counts = counts[:2] if kind == "port" else counts[::2]
         # A meter sees the VLAN tag of the port that a flood came to last.
         if kind == "meter":
