@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 
 demo_modules = $(addprefix tuplecls/, \
-	__init__.py demo.py pcap_files.py rates.py switch.py)
+	__init__.py demo.py frames.py pcap_files.py rates.py switch.py traffic.py)
 man_sources = $(notdir $(wildcard $(srcdir)/Documentation/ref/*.[1-8].rst))
 man_pages = $(man_sources:.rst=)
 man_dir_of = $(DESTDIR)$(mandir)/man$(subst .,,$(suffix $(1)))
@@ -53,6 +53,8 @@ dist-hook:
 	$(releases) series --release='$(SERIES)' --output='$(distdir)/series'
 	find $(distdir) -name __pycache__ -prune -exec rm -rf {} +
 
+build_deb = env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS dpkg-buildpackage -b -uc
+
 # The package is built from the tarball, with Debian's source and flags, so
 # how this tree is configured does not matter.
 deb:
@@ -60,8 +62,7 @@ deb:
 	rm -rf _build/deb
 	$(MKDIR_P) _build/deb
 	tar -xf $(distdir).tar.gz -C _build/deb
-	cd _build/deb/$(distdir) && \
-	    env -u MAKEFLAGS -u MAKELEVEL -u MFLAGS dpkg-buildpackage -b -uc
+	cd _build/deb/$(distdir) && $(build_deb)
 	@ls _build/deb/*.deb
 
 .PHONY: deb

@@ -25,11 +25,11 @@ from tuplecls.cloud_node import (MACHINES_PORT, WIRE_PORT, Node, apply_flows,
                                  running_node, saved_node)
 from tuplecls.cloud_traffic import Streams, Traffic
 from tuplecls.pcap_files import write_pcap
+from tuplecls.rates import SMC
 from tuplecls.switch import (BRIDGE, Switch, SwitchError, exit_on_signals,
                              off_pmd_core, parse_setting)
 
 PARTS = ("lasting", "churn", "short", "scan")
-SMC = {"smc-enable": "true", "emc-insert-inv-prob": "0"}
 
 N_LASTING = 16384
 N_SHORT = 200000

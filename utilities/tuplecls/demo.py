@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: Apache-2.0
 """Compares packet rates on a private switch: those of the datapath engines,
-and those of cached and of new traffic.
+and those of cached and of new traffic, through an access list and through a
+stateful firewall between tunnels.
 
 One PMD thread forwards from a DPDK pcap port (OpenFlow port 1) to a DPDK null
 port (port 2).  No NIC, huge pages or privileges are needed.
@@ -12,16 +13,21 @@ import codecs
 import contextlib
 import math
 import re
+import struct
 import sys
 import time
+from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 
-from tuplecls import rates
+from tuplecls import frames, rates, traffic
+from tuplecls.pcap_files import read_pcap, write_pcap
 from tuplecls.switch import BRIDGE, Switch, SwitchError, exit_on_signals
 
 BASELINE = "tss"
 GENERATED_RULES = 10000
 NEW_PACKETS = 2000000
+NEW_CONNECTIONS = 500000
 
 # An engine needs a moment to build its index.  Stock ranks its subtables at
 # most once a second and once in 1,024 polls.
@@ -37,6 +43,18 @@ FILL_TIMEOUT = 60
 # engines have more masks, which would slow the baseline.
 SETTINGS = {"classifier-engine": BASELINE} | KEEP_MEGAFLOWS
 STOCK = {"classifier-engine": BASELINE, "dpcls-engine": BASELINE}
+
+# The firewall's bridge has a tunnel to the clients' node, as port 1, and one
+# to the servers', as port 2.  BRIDGE is the network that carries them.
+FIREWALL = "br-int"
+OUR_NODE, OUR_MAC = "192.168.0.100", frames.MACS[1]
+NODES = ("192.168.0.1", "192.168.0.2")
+FIREWALL_FLOWS = """\
+table=0,ip,actions=ct(table=1)
+table=1,ct_state=+trk+est,in_port=1,actions=output:2
+table=1,ct_state=+trk+est,in_port=2,actions=output:1
+table=1,ct_state=+trk+new-est,in_port=1,actions=resubmit(,2)
+"""
 
 # Microsecond pcap, nanosecond pcap and pcapng.
 PCAP_MAGICS = {"a1b2c3d4", "a1b23c4d", "0a0d0d0a"}
@@ -156,28 +174,90 @@ def compare_engines(switch: Switch, seconds: float) -> None:
               f"{measured[engine] / measured[BASELINE]:>9.2f}x", flush=True)
 
 
+def load_firewall(switch: Switch, acl: Path) -> None:
+    """Lets the clients open the connections that 'acl' allows."""
+    switch.vsctl("set", "Bridge", BRIDGE, f'other_config:hwaddr="{OUR_MAC}"')
+    switch.call("netdev-dummy/ip4addr", BRIDGE, f"{OUR_NODE}/24")
+    switch.call("ovs/route/add", f"{OUR_NODE}/24", BRIDGE)
+    switch.ofctl("add-flow", BRIDGE, "in_port=1,actions=local")
+    switch.ofctl("add-flow", BRIDGE, "in_port=local,actions=output:2")
+
+    switch.add_bridge(FIREWALL)
+    for number, node in enumerate(NODES, 1):
+        switch.add_port(f"tunnel{number}", number, "type=geneve",
+                        f"options:remote_ip={node}", bridge=FIREWALL)
+        switch.call("tnl/neigh/set", BRIDGE, node, frames.MACS[0])
+    flows = switch.directory / "firewall.flows"
+    flows.write_text(FIREWALL_FLOWS + re.sub(
+        "(?m)^(?=priority)", "table=2,",
+        acl.read_text().replace("=output:2", "=ct(commit),output:2")))
+    switch.ofctl("--bundle", "add-flows", FIREWALL, str(flows))
+
+
+def tunnel(pcap: Path, steps: list[traffic.Step]) -> Path:
+    """Takes a connection through 'steps' for each TCP packet in 'pcap'.
+    Returns a file of those packets, as they come from the nodes."""
+    connections = [
+        traffic.Connection(client, client_port, server, server_port)
+        for frame in read_pcap(pcap) if frame[23] == frames.TCP
+        for client, server, client_port, server_port
+        in [struct.unpack_from("!IIHH", frame, 26)]]
+
+    # Senders spread their connections over the outer header's source ports.
+    geneve = struct.pack("!HHI", 0, 0x6558, 0) + frames.ethernet(frames.MACS,
+                                                                 b"")
+    size = traffic.HEADERS.size
+    headers = [[frames.ethernet(frames.MACS, frames.ip_header(
+                    node, OUR_NODE, frames.UDP, 8 + len(geneve) + size))
+                + frames.udp(port, 6081, geneve + bytes(size))[:-size]
+                for port in traffic.CLIENT_PORTS] for node in NODES]
+    tunnelled = pcap.with_suffix(".tunnelled")
+    write_pcap(tunnelled, [header + connection.packet(step) for step in steps
+                           for connection, header
+                           in zip(connections, cycle(headers[step[0]]))])
+    return tunnelled
+
+
 def compare_traffic(ovs: Path | None, files: Switch, seconds: float) -> None:
     """'files' has the directory to work in."""
-    progress("\nGenerating packets that never repeat")
+    progress("\nGenerating tunnelled packets, and packets that never repeat")
     flows, cached = generate(files, "acl")
     _, new = generate(files, "new", f"--packets={NEW_PACKETS}")
+    lasting = tunnel(cached, [traffic.ASK, traffic.ANSWER])
+    opening = tunnel(generate(files, "syn", f"--packets={NEW_CONNECTIONS}")[1],
+                     [traffic.OPEN])
 
-    def measure(settings: dict[str, str], pcap: Path) -> float:
-        with Switch(ovs, settings) as switch:
-            switch.add_flows(flows)
+    def measure(settings: dict[str, str], load: Callable[[Switch, Path], None],
+                pcap: Path, n_new: int) -> float:
+        """Repeats 'pcap', unless it has 'n_new' packets to send once."""
+        with Switch(ovs, settings | ({} if n_new else KEEP_MEGAFLOWS)
+                    ) as switch:
+            load(switch, flows)
             switch.add_null_port("out", 2)
-            if pcap == new:
-                return rates.new_rate(switch, pcap, NEW_PACKETS, seconds)
-            fill_cache(switch, pcap)
-            return switch.packet_rate(seconds)
+            if n_new:
+                rate = rates.new_rate(switch, pcap, n_new, seconds)
+            else:
+                fill_cache(switch, pcap)
+                rate = switch.packet_rate(seconds)
+            # The list allows nine in ten.  Without replies, under half pass.
+            ports = switch.port_packets()
+            if 2 * ports["out"][1] < ports["in"][0]:
+                raise SwitchError(f"most of {pcap.name} was dropped")
+            return rate
 
-    print(f"\n{'packets/s':<16}{'stock':>12}{'tuplecls':>12}{'speed-up':>10}",
-          flush=True)
-    for name, pcap in (("cached traffic", cached), ("new traffic", new)):
-        common = KEEP_MEGAFLOWS if pcap == cached else {}
-        stock, ours = measure(STOCK | common, pcap), measure(common, pcap)
-        print(f"{name:<16}{stock:>12,.0f}{ours:>12,.0f}{ours / stock:>9.2f}x",
-              flush=True)
+    print(f"\n{'packets/s':<24}{'stock':>12}{'stock, SMC':>12}"
+          f"{'tuplecls':>12}{'speed-up':>10}", flush=True)
+    for name, load, pcap, n_new in (
+            ("cached traffic", Switch.add_flows, cached, 0),
+            ("new traffic", Switch.add_flows, new, NEW_PACKETS),
+            ("firewall, lasting", load_firewall, lasting, 0),
+            ("firewall, new", load_firewall, opening,
+             len(read_pcap(opening)))):
+        stock = measure(STOCK, load, pcap, n_new)
+        smc = measure(STOCK | rates.SMC, load, pcap, n_new)
+        ours = measure({}, load, pcap, n_new)
+        print(f"{name:<24}{stock:>12,.0f}{smc:>12,.0f}{ours:>12,.0f}"
+              f"{ours / max(stock, smc):>9.2f}x", flush=True)
 
 
 def main() -> None:

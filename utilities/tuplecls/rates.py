@@ -9,6 +9,9 @@ from pathlib import Path
 from tuplecls.pcap_files import read_pcap, write_pcap
 from tuplecls.switch import Switch, SwitchError
 
+# The settings that put the signature match cache in place of the EMC.
+SMC = {"smc-enable": "true", "emc-insert-inv-prob": "0"}
+
 # Lasting connections, among the new ones of mixed traffic.
 N_REGULARS = 4096
 

@@ -18,13 +18,13 @@ from pathlib import Path
 
 from tuplecls import traffic
 from tuplecls.bench import figure, print_table, progress
-from tuplecls.bench_ovn import N_LASTING, SMC, Replay, replaying
+from tuplecls.bench_ovn import N_LASTING, Replay, replaying
 from tuplecls.cloud import Cloud
 from tuplecls.cloud_node import Node, saved_node
 from tuplecls.cloud_traffic import Traffic
 from tuplecls.connections.endless import Endless, SpacedTraffic
 from tuplecls.frames import ACK
-from tuplecls.rates import SETTLE_SECONDS
+from tuplecls.rates import SETTLE_SECONDS, SMC
 from tuplecls.switch import SwitchError, exit_on_signals
 
 Switches = Mapping[str, tuple[Path, Mapping[str, str]]]
