@@ -4,26 +4,21 @@ from __future__ import annotations
 
 import argparse
 import os
-import re
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
+import manual
 from export import check_tree
-from overlay import PROJECT, SOURCE_STAMP
-from patchset import BuildError, Source
-
-PAGE = PROJECT / "Documentation/howto/package.rst"
+from overlay import SOURCE_STAMP
+from patchset import BuildError, Source, exit_on_errors
 
 
 def follow(title: str, directory: Path, exported: Path) -> None:
     """Runs the commands in one section of the page."""
-    sections = re.split(r"^(.+)\n-{4,}\n", PAGE.read_text(), flags=re.M)
-    commands = re.findall(r"^    \$ ((?:.*\\\n)*.*)",
-                          sections[sections.index(title) + 1], re.M)
-    subprocess.run(["sh", "-e", "-c", "\n".join(commands)], cwd=directory,
+    script = "\n".join(manual.scripts("package", title))
+    subprocess.run(["sh", "-e", "-c", script], cwd=directory,
                    env=os.environ | {"SERIES": str(exported.resolve())},
                    stdout=subprocess.DEVNULL, check=True)
 
@@ -69,7 +64,7 @@ def main() -> None:
     for name in ("pristine", "series", "exported"):
         parser.add_argument(name, type=Path)
     args = parser.parse_args()
-    try:
+    with exit_on_errors():
         source = Source(args.pristine, args.series)
         with tempfile.TemporaryDirectory() as scratch:
             for tool, prepare in (("rpmbuild", prepare_rpm),
@@ -79,10 +74,6 @@ def main() -> None:
                 tree = prepare(source, args.exported, Path(scratch, tool))
                 check_tree(args.pristine, args.series, tree, tool)
                 print(f"{tool} gives the patched source")
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except subprocess.CalledProcessError as error:
-        sys.exit(f"error: failed with status {error.returncode}; see above")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ one or more files in patches/, and adds the files of ours that those name.
 """
 from __future__ import annotations
 
-import argparse
 import itertools
 import os
 import re
@@ -15,14 +14,13 @@ import subprocess
 import sys
 import tempfile
 import textwrap
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import overlay
 from layers import used_by
 from patchset import BuildError, Patch, Source, patched_contents, read_series
-from series import BASE, Repository
+from series import BASE, Repository, run_command
 
 MANUAL = Path("Documentation/tuplecls")
 
@@ -239,24 +237,5 @@ def check(pristine: Path, series: Path, path: Path, command: str = "") -> None:
     print(f"The patches in {path} apply with \"patch\" and \"git am\"")
 
 
-def main() -> None:
-    commands: dict[str, Callable[[Path, Path, Path], None]] = {
-        "export": export, "lint": lint}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("command", choices=commands)
-    parser.add_argument("pristine", type=Path)
-    parser.add_argument("series", type=Path)
-    parser.add_argument("path", type=Path,
-                        help="the directory for the ordinary patches")
-    args = parser.parse_args()
-    try:
-        commands[args.command](args.pristine, args.series, args.path)
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except subprocess.CalledProcessError as error:
-        sys.exit(f"error: {args.command} failed with status "
-                 f"{error.returncode}; see above")
-
-
 if __name__ == "__main__":
-    main()
+    run_command(__doc__, "the directory for the patches", export, lint)

@@ -18,12 +18,13 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from patchset import (BuildError, is_unreleased, parse_release,
-                      patched_contents, read_table, supported, version_in)
+from patchset import (BuildError, exit_on_errors, is_unreleased,
+                      parse_release, patched_contents, read_table, supported,
+                      version_in)
 
 PROJECT = Path(__file__).resolve().parents[2]
 OVERLAY_DIRS = ("lib", "tests", "utilities")
-NOT_OVERLAID = Path("utilities/build")
+NOT_OVERLAID = {Path("tests/tuplecls/vm"), Path("utilities/build")}
 
 SOURCE_STAMP = ".tuplecls-source"
 CONFIGURE_STAMP = ".tuplecls-configure"
@@ -158,7 +159,7 @@ def overlay_files() -> list[Path]:
     """Lists our files that belong in the Open vSwitch tree."""
     paths = [top / name for top in map(Path, OVERLAY_DIRS)
              for name in files_below(PROJECT / top)]
-    return [path for path in paths if NOT_OVERLAID not in path.parents
+    return [path for path in paths if NOT_OVERLAID.isdisjoint(path.parents)
             and not re.search(r"^[.#]|~$|\.(orig|rej)$", path.name)]
 
 
@@ -232,10 +233,8 @@ def main() -> None:
             command.add_argument("flags", nargs="*")
 
     args = vars(parser.parse_args())
-    try:
+    with exit_on_errors():
         args.pop("function")(**args)
-    except (BuildError, OSError, subprocess.CalledProcessError) as error:
-        sys.exit(f"error: {error}")
 
 
 if __name__ == "__main__":

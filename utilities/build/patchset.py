@@ -10,7 +10,10 @@ from __future__ import annotations
 
 import difflib
 import re
+import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,6 +24,18 @@ CONTEXT = 3
 
 class BuildError(Exception):
     pass
+
+
+@contextmanager
+def exit_on_errors() -> Iterator[None]:
+    """Ends the program with a message in place of a traceback."""
+    try:
+        yield
+    except (BuildError, OSError) as error:
+        sys.exit(f"error: {error}")
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"error: {error.cmd[0]} failed with status "
+                 f"{error.returncode}; see above")
 
 
 def is_unreleased(version: str) -> bool:

@@ -10,14 +10,13 @@ import os
 import shlex
 import shutil
 import subprocess
-import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import export
 from overlay import PROJECT, source_root
-from patchset import BuildError, patched_contents, read_table
+from patchset import BuildError, exit_on_errors, patched_contents, read_table
 
 TOP = PROJECT / "_build/releases"
 UPSTREAM = "https://github.com/openvswitch/ovs.git"
@@ -64,24 +63,29 @@ def host_suite() -> str:
     return subprocess.getoutput(". /etc/os-release; echo $VERSION_CODENAME")
 
 
+def bootstrap(suite: str, path: Path, *options: str) -> None:
+    """Installs Debian in 'path', with packages from where this machine gets
+    its own.  'options' are mmdebstrap's."""
+    archive = subprocess.check_output(
+        ["apt-get", "indextargets", "--format", "$(REPO_URI)",
+         "Label: Debian"], text=True).split()[0]
+    settings = [f"--aptopt={file}"
+                for file in sorted(Path("/etc/apt/apt.conf.d").iterdir())
+                if "Acquire::" in file.read_text()
+                and "IndexTargets" not in file.read_text()]
+    path.mkdir(parents=True, exist_ok=True)
+    run("mmdebstrap", "--variant=apt", *settings, *options, suite, path,
+        f"deb {archive} {suite} main")
+
+
 def make_chroot(suite: str) -> Path:
-    """It gets its packages as this machine does."""
     path = TOP / suite
     if (path / "work").exists():
         return path
     if os.getuid() or not shutil.which("mmdebstrap"):
         raise BuildError(f"a chroot of {suite} needs root and mmdebstrap; or "
                          "give DPDK=no")
-    archive = subprocess.check_output(
-        ["apt-get", "indextargets", "--format", "$(REPO_URI)",
-         "Label: Debian"], text=True).split()[0]
-    options = [f"--aptopt={file}"
-               for file in sorted(Path("/etc/apt/apt.conf.d").iterdir())
-               if "Acquire::" in file.read_text()
-               and "IndexTargets" not in file.read_text()]
-    path.mkdir(parents=True, exist_ok=True)
-    run("mmdebstrap", "--variant=apt", *options, suite, path,
-        f"deb {archive} {suite} main")
+    bootstrap(suite, path)
     (path / "work").mkdir()
     return path
 
@@ -195,12 +199,8 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("series"),
                         help="where to write a directory for each series")
     args = parser.parse_args()
-    try:
+    with exit_on_errors():
         commands[args.command](args)
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except subprocess.CalledProcessError as error:
-        sys.exit(f"error: failed with status {error.returncode}; see above")
 
 
 if __name__ == "__main__":

@@ -9,13 +9,12 @@ import os
 import re
 import shutil
 import subprocess
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
 from overlay import SOURCE_STAMP
-from patchset import (BuildError, Patch, Source, patched_contents,
-                      read_series)
+from patchset import (BuildError, Patch, Source, exit_on_errors,
+                      patched_contents, read_series)
 
 BASE = "upstream"
 
@@ -154,23 +153,19 @@ def refresh(pristine: Path, series: Path, path: Path) -> None:
     print(f"Wrote {series}")
 
 
-def main() -> None:
-    commands: dict[str, Callable[[Path, Path, Path], None]] = {
-        "edit": edit, "refresh": refresh}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_command(description: str, path_help: str,
+                *functions: Callable[[Path, Path, Path], None]) -> None:
+    """Calls the one of 'functions' that the command line names."""
+    commands = {function.__name__: function for function in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("command", choices=commands)
     parser.add_argument("pristine", type=Path)
     parser.add_argument("series", type=Path)
-    parser.add_argument("path", type=Path, help="the Git tree")
+    parser.add_argument("path", type=Path, help=path_help)
     args = parser.parse_args()
-    try:
+    with exit_on_errors():
         commands[args.command](args.pristine, args.series, args.path)
-    except (BuildError, OSError) as error:
-        sys.exit(f"error: {error}")
-    except subprocess.CalledProcessError as error:
-        sys.exit(f"error: {args.command} failed with status "
-                 f"{error.returncode}; see above")
 
 
 if __name__ == "__main__":
-    main()
+    run_command(__doc__, "the Git tree", edit, refresh)
