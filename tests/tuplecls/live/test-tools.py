@@ -73,6 +73,38 @@ def detrace(ovs):
             *range(1, 21), 0xa001, 0xa002], cookies
 
 
+def python_parser(ovs):
+    """Stock's ovs.flow reads our dumps wherever it reads those of stock's
+    code.  Before 3.5, it cannot read the "dp-extra-info" that "-m" gives to
+    every megaflow of stock's, so it also gets the dump without that."""
+    sys.path.append(re.search(r"^abs_srcdir = (.*)",
+                              (ovs / "Makefile").read_text(), re.M)[1]
+                    + "/python")
+    from ovs.flow.kv import ParseError
+    from ovs.flow.odp import ODPFlow
+
+    def reads(dump):
+        try:
+            return all(map(ODPFlow, re.findall(".*actions:.*", dump)))
+        except ParseError:
+            return False
+
+    stock = {"classifier-engine": "tss", "dpcls-engine": "tss"}
+    results = []
+    for settings in stock, ALWAYS:
+        with DummySwitch(ovs, settings) as switch:
+            switch.load([*access_list("ct(commit,table=1)", 100),
+                         *hosts(30, "dec_ttl,3", "table=1,")])
+            switch.send([packet(7 * n) for n in range(100)])
+            plain, named, more = (switch.call("dpctl/dump-flows", *options)
+                                  for options in ((), ("--names",), ("-m",)))
+            assert "ct_tuple4" in more and "actions:drop" in plain, more
+            assert ("recirc_id(0x8" in plain) == (settings is ALWAYS), plain
+            results.append([reads(dump) for dump in (
+                more, plain, named, re.sub(", dp-extra-info:.*", "", more))])
+    assert results[0] == results[1] and all(results[1][1:]), results
+
+
 def skeleton(text):
     return re.sub(r" *\d[\d.]*", "N", text)
 
