@@ -56,6 +56,7 @@ EXTRA_DIST += \
 	tests/tuplecls/pipelines/traffic.py \
 	tests/tuplecls/pipelines/unmet.py \
 	tests/tuplecls/stress/heap-probe.c \
+	tests/tuplecls/stress/situations.py \
 	tests/tuplecls/stress/test-advice.py \
 	tests/tuplecls/stress/test-going-back.py \
 	tests/tuplecls/stress/test-ovn.py \

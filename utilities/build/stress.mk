@@ -120,9 +120,10 @@ _build/packages/%:
 check-ovn: all stock _build/packages/ovn
 	$(run_script)/test-ovn.py $(ovs_tree) $(stock_tree) _build/packages/ovn
 
+SITUATIONS = .
 check-advice: all stock _build/packages/ovn
 	$(run_script)/test-advice.py $(ovs_tree) $(stock_tree) \
-	    _build/packages/ovn _build/cloud
+	    _build/packages/ovn _build/cloud _build/advice '$(SITUATIONS)'
 
 check-vhost-user: all _build/packages/dpdk
 	$(run_script)/test-vhost-user.py $(ovs_tree) \

@@ -2,130 +2,179 @@
 """Holds "ovs-clsbench advise" against what a change of daemon really gains.
 
 Each situation runs on stock Open vSwitch, whose outputs go to "advise", and
-then on ours.  This measures, so nothing else should run.
+then on ours.  One set of situations gives the model's factors, and another
+judges them.  This measures, so nothing else should run.
 """
+import argparse
+import itertools
 import json
-import statistics
+import math
+import os
+import re
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from tuplecls import bench_ovn, rates
+from situations import FITTING, JUDGING, Rig
 from tuplecls.cloud import Cloud
 from tuplecls.cloud_node import saved_node
-from tuplecls.cloud_traffic import Traffic
-from tuplecls.switch import BRIDGE, Switch, exit_on_signals
+from tuplecls.switch import BRIDGE, exit_on_signals, off_pmd_core
 
-# Advice that never gives a range could never be wrong.
-MIN_RANGES = 8
+# Advice that only gave wide ranges could never be wrong.
+MIN_NARROW = 8
 MAX_SPAN = 3
-NEW = 2000000
 
-# A title, what to generate, and the share of new packets or else None.
-SITUATIONS = (
-    ("one flow", "routes --rules=1", None),
-    ("routes, cached", "routes", None),
-    ("access list, cached", "acl", None),
-    ("access list, all in the EMC", "acl --packets=200", None),
-    ("mask explosion, cached", "explosion --packets=2000", None),
-    ("routes, new", f"routes --packets={NEW}", 1),
-    ("access list, new", f"acl --packets={NEW}", 1),
-    ("firewall, a tenth new", f"firewall --packets={NEW}", 0.1),
-)
+# A fit leaves this much room beyond the furthest of its situations.  The worst
+# case gets more, since it is a promise.
+MARGINS = {"worst_case": 1.35, "best_case": 1.2}
 
-# A title, the traffic, its connections, and whether the flows change.
-OVN_SITUATIONS = (
-    ("OVN, few lasting connections", Traffic.lasting, 64, False),
-    ("OVN, lasting connections", Traffic.lasting, 16384, False),
-    ("OVN, with churn", Traffic.lasting, 16384, True),
-    ("OVN, short connections", Traffic.short, 100000, False),
-)
+TERMS = ("kept_ns", "scatter_ns", "searches_ns", "upcalls_ns")
+RATIOS = [2 ** (n / 4) for n in range(-10, 11)]
+
+# A switch that has run for long seldom asks the kernel for memory.
+WARM_HEAP = ":".join(f"glibc.malloc.{name}={1 << bits}" for name, bits in (
+    ("trim_threshold", 32), ("top_pad", 26), ("mmap_threshold", 25)))
 
 
-def collect(switch, bridge, folder, measure):
-    """Saves what an operator would, around 'measure', and returns its rate."""
-    before = switch.call("dpif-netdev/pmd-perf-show")
-    rate = measure()
-    (folder / "perf").write_text(before
-                                 + switch.call("dpif-netdev/pmd-perf-show"))
-    (folder / "upcalls").write_text(switch.call("upcall/show"))
-    (folder / "flows").write_text(switch.ofctl("dump-flows", bridge))
-    return rate
+def run(situation, rig, files, evidence):
+    """Returns the figures of the fastest spell, which the machine has
+    disturbed least.  Saves in 'evidence', if any, what an operator would."""
+    switch = rig.switch_for(situation)
+    spells = []
+    with off_pmd_core():
+        for side_cores in situation.spells(switch, files):
+            counters = switch.call("dpif-netdev/pmd-perf-show")
+            stats = switch.pmd_stats()
+            spells.append((stats.busy_cycles / stats.packets, counters,
+                           side_cores))
+        cycles, counters, side_cores = min(spells, key=lambda spell: spell[0])
+        if evidence:
+            evidence.mkdir(parents=True, exist_ok=True)
+            (evidence / "counters").write_text(counters)
+            for command in "upcall/show", "coverage/show", "dpctl/dump-flows":
+                (evidence / command.replace("/", ".")).write_text(
+                    switch.appctl(command))
+            (evidence / BRIDGE).write_text(switch.ofctl("dump-flows", BRIDGE))
+    switch.stop_pmds()
+    return {"cycles": cycles, "side_cores": side_cores}
 
 
-def run_plain(ovs, files, share, folder):
-    with Switch(ovs) as switch:
-        switch.add_null_port("out", 2)
-        switch.add_flows(files / "flows")
-        if share:
-            switch.add_pcap_port("in", 1, rx=files / "pcap")
-            return collect(switch, BRIDGE, folder,
-                           lambda: rates.time_pass(switch, NEW))
-        rates.start_cached(switch, files / "pcap")
-        return collect(switch, BRIDGE, folder, lambda: statistics.median(
-            switch.packet_rate(0.3) for _ in range(5)))
+def measure(situation, stock, ours, folder):
+    (folder / "measured").unlink(missing_ok=True)
+    with tempfile.TemporaryDirectory() as name:
+        situation.prepare(ours, Path(name))
+        (folder / "measured").write_text(json.dumps([
+            run(situation, stock, Path(name), folder / "evidence"),
+            run(situation, ours, Path(name), None)]))
 
 
-def run_ovn(ovs, node, plan, replay, changes, folder):
-    with bench_ovn.replaying(ovs, {}, node, plan, replay) as switch:
-        return collect(switch, BRIDGE, folder,
-                       lambda: 1e6 * replay.measure(switch, 2, changes).mpps)
+class Result:
+    def __init__(self, ovs, folder):
+        self.name = folder.name
+        self.stock, self.ours = json.loads((folder / "measured").read_text())
+        self.gain = self.stock["cycles"] / self.ours["cycles"]
+        self.advice = json.loads(subprocess.check_output(
+            [ovs / "utilities/ovs-clsbench", "advise", "--format=json",
+             folder / "evidence"], stderr=subprocess.DEVNULL))
+        self.low, self.high = self.advice["gain_low"], self.advice["gain_high"]
+        if self.low is None:
+            sys.exit(f"{self.name}: no range, since {self.advice['reason']}")
+        self.stock_ns = sum(value for key, value
+                            in self.advice["per_packet"].items()
+                            if key.endswith("_ns"))
+
+    def forecast(self, case, factors):
+        """Returns the gain that "advise" would give with 'factors'."""
+        return self.stock_ns / sum(factor * self.advice[case][term]
+                                   for factor, term in zip(factors, TERMS))
 
 
-def judge(title, clsbench, run, stock_ovs, ovs):
-    """Returns whether the advice kept its promise, which is the low end of a
-    narrow range, or None if it gave no range."""
-    with tempfile.TemporaryDirectory() as folder:
-        stock = run(stock_ovs, Path(folder))
-        advice = json.loads(subprocess.check_output(
-            [clsbench, "advise", "--format=json", folder]))
-        gain = run(ovs, Path(folder)) / stock
-    low, high = advice["gain_low"], advice["gain_high"]
-    if low is None:
-        print(f"{title:<30} cannot tell, measured {gain:.2f} times "
-              f"{stock / 1e6:.3f} Mpps: {advice['reason']}", flush=True)
-        return None
-    is_right = low <= gain and high <= MAX_SPAN * low
-    remark = "  WRONG" if not is_right else "  above" if gain > high else ""
-    print(f"{title:<30} advised {low:6.2f} to {high:6.2f}, measured "
-          f"{gain:6.2f} times {stock / 1e6:.3f} Mpps{remark}", flush=True)
-    if remark:
-        print(advice["per_packet"], flush=True)
-    return is_right
+def fit(results, case):
+    """Returns the factors whose forecasts are nearest to the measured gains,
+    among those that err to one side only, by the margin or more.  No factor
+    is below 1 in the worst case, or above 1 in the best."""
+    side, bound = (1, max) if case == "worst_case" else (-1, min)
+
+    def rooms(factors):
+        return [(result.gain / result.forecast(case, factors)) ** side
+                for result in results]
+
+    def scaled(ratios):
+        scale = (MARGINS[case] / min(rooms(ratios))) ** side
+        return [bound(ratio * scale, 1) for ratio in ratios]
+
+    return min(map(scaled, itertools.product([1], *[RATIOS] * 3)),
+               key=lambda factors: math.prod(rooms(factors)))
+
+
+def judge(result, worst):
+    """Returns the ways in which the advice was wrong."""
+    faults = {
+        "UNDER": result.gain < result.low,
+        "ABOVE": result.gain > result.high,
+        "UNDER THIS FIT": result.gain < result.forecast("worst_case", worst)}
+    return [fault for fault, is_so in faults.items() if is_so]
+
+
+def judge_revalidators(result):
+    """The switches have one revalidator, so its share is one of a core."""
+    advice = result.advice["revalidators"]
+    saved = result.stock["side_cores"] - result.ours["side_cores"]
+    print(f"{result.name}: advised that {advice['share']:.2f} of a "
+          f"revalidator goes to flow changes, and {saved:.2f} was saved")
+    return advice["gain"] and (advice["share"] / MAX_SPAN <= saved
+                               <= advice["share"] * MAX_SPAN)
+
+
+def print_table(title, results, worst, best):
+    print(f"\n{title:<18} {'advised':>16} {'measured':>9} {'this fit':>16}  "
+          "verdict")
+    for r in results:
+        print(f"{r.name:<18} {r.low:7.2f} {r.high:8.2f} {r.gain:9.2f} "
+              f"{r.forecast('worst_case', worst):7.2f} "
+              f"{r.forecast('best_case', best):8.2f} ",
+              r.advice["verdict"], *judge(r, worst))
+
+
+def report(ovs, folder):
+    """Returns true if the advice passes."""
+    fitting, judging = ([Result(ovs, folder / name) for name in names]
+                        for names in (FITTING, JUDGING))
+    worst, best = fit(fitting, "worst_case"), fit(fitting, "best_case")
+    print_table("Fitting", fitting, worst, best)
+    print("\nThis fit, for utilities/clsbench/advise/model.c:")
+    for name, factors in ("WORST", worst), ("BEST", best):
+        numbers = ", ".join(f"{factor:.3g}" for factor in factors)
+        print(f"    [{name}] = {{ {numbers} }},")
+
+    print_table("Judging", judging, worst, best)
+    n_narrow = sum(r.high <= MAX_SPAN * r.low for r in judging)
+    n_wrong = sum(bool(judge(r, worst)) for r in judging)
+    print(f"\nOf {len(judging)} ranges, {n_wrong} were wrong, and {n_narrow} "
+          f"span at most a factor of {MAX_SPAN}, where {MIN_NARROW} must")
+    return (judge_revalidators(judging[list(JUDGING).index("ovn-churn")])
+            and not n_wrong and n_narrow >= MIN_NARROW)
 
 
 def main():
-    ovs, stock, ovn, cache = map(Path, sys.argv[1:])
-    clsbench = ovs / "utilities/ovs-clsbench"
-    results = []
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("ovs", "stock", "ovn", "cache", "folder"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("pattern", help="measure again the situations whose "
+                        "names match, and take the rest from the folder")
+    args = parser.parse_args()
+
     exit_on_signals()
-    for title, what, share in SITUATIONS:
-        with tempfile.TemporaryDirectory() as name:
-            files = Path(name)
-            subprocess.run([clsbench, "generate", *what.split(),
-                            files / "flows", files / "pcap"], check=True)
-            if share and share < 1:
-                rates.mix(files / "pcap", files / "pcap", share)
-            results.append(judge(
-                title, clsbench,
-                lambda build, folder: run_plain(build, files, share, folder),
-                stock, ovs))
-    plan = Cloud()
-    node = saved_node(stock, ovn, plan, cache)
-    for title, make, n, has_churn in OVN_SITUATIONS:
-        with tempfile.TemporaryDirectory() as name:
-            replay = bench_ovn.Replay(make(Traffic(plan, node), n), Path(name),
-                                      repeat=make is Traffic.lasting)
-            results.append(judge(
-                title, clsbench,
-                lambda build, folder: run_ovn(
-                    build, node, plan, replay,
-                    node.changes if has_churn else [], folder), stock, ovs))
-    n_ranges = len(results) - results.count(None)
-    print(f"{n_ranges} of {len(results)} situations got a range, where "
-          f"{MIN_RANGES} must, and {results.count(False)} of those were wrong")
-    sys.exit(n_ranges < MIN_RANGES or False in results)
+    os.environ["GLIBC_TUNABLES"] = WARM_HEAP
+    node = saved_node(args.stock, args.ovn, Cloud(), args.cache)
+    with Rig(args.stock, node) as stock, Rig(args.ovs, node) as ours:
+        for name, situation in (*FITTING.items(), *JUDGING.items()):
+            if (re.search(args.pattern, name)
+                    or not (args.folder / name / "measured").exists()):
+                print("Measuring", name, file=sys.stderr, flush=True)
+                measure(situation, stock, ours, args.folder / name)
+    sys.exit(not report(args.ovs, args.folder))
 
 
 if __name__ == "__main__":

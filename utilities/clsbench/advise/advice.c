@@ -11,8 +11,12 @@
 /* A gain whose range ends below this is not worth a new daemon. */
 #define LITTLE_GAIN 2
 
-/* A range that spans more than this factor is no advice. */
+/* A range that starts below that and spans more than this factor does not
+ * settle whether there is a gain. */
 #define MAX_SPAN 3
+
+/* Revalidation that takes less of the revalidators' time does no harm. */
+#define MIN_REVALIDATION_SHARE 0.1
 
 /* With less than this share of one core in use, batches are of one packet and
  * the caches are cold, which tells nothing of a switch under load. */
@@ -31,9 +35,8 @@ static bool
 load_from_counters(struct advice *a)
 {
     struct snapshot s;
-    bool is_recent;
 
-    if (!counters_get(&a->evidence->counters, &s, &is_recent)) {
+    if (!counters_get(&a->evidence->counters, &s, &a->is_recent)) {
         return false;
     }
 
@@ -56,11 +59,12 @@ load_from_counters(struct advice *a)
     if (n[COUNT_ALL_CYCLES]) {
         a->busy_share = MIN(n[COUNT_BUSY_CYCLES] / n[COUNT_ALL_CYCLES], 1);
         a->is_idle = a->busy_share * s.n_pmds < IDLE_CORES;
+        a->load.is_light = a->busy_share < 0.5;
     }
     if (n[COUNT_HARDWARE_HITS] > n_packets / 2) {
         a->datapath = "offloaded";
     }
-    a->basis = (is_recent ? "the PMD counters between two readings"
+    a->basis = (a->is_recent ? "the PMD counters between two readings"
                 : "the PMD counters since they were last cleared");
     return true;
 }
@@ -102,6 +106,7 @@ load_from_capture(struct advice *a)
     a->load.megaflow_hits = hits - a->load.emc_hits;
     a->load.probes = (a->load.megaflow_hits * MAX(upcalls.n_masks / 4.0, 1)
                       + a->load.upcalls * upcalls.n_masks);
+    a->load.n_megaflows = upcalls.megaflows.n;
     a->basis = "the capture, played through the largest table";
     upcalls_destroy(&upcalls);
     return true;
@@ -136,16 +141,50 @@ load_from_megaflows(struct advice *a, struct load *load)
     return file->n_flows > EMC_CONNECTIONS;
 }
 
+/* Returns the mean size of the packets that the dumps have counted, or 0. */
+static double
+find_packet_size(const struct evidence *e)
+{
+    const struct rule_file *busiest = e->megaflows;
+    const struct shash_node *bridge;
+
+    SHASH_FOR_EACH (bridge, &e->bridges) {
+        const struct rule_file *file = bridge->data;
+
+        if (!busiest || file->n_packets > busiest->n_packets) {
+            busiest = file;
+        }
+    }
+    return (busiest && busiest->n_packets
+            ? busiest->n_bytes / busiest->n_packets : 0);
+}
+
+/* On stock, each cause calls for a round that translates all megaflows.  Here
+ * only causes other than the flows do. */
+static void
+judge_revalidators(struct advice *a, const struct upcall_stats *s)
+{
+    const struct evidence *e = a->evidence;
+    const struct revalidations *r = (e->last_seconds.for_flows
+                                     ? &e->last_seconds : &e->last_minute);
+    double seconds = s->dump_ms / 1e3;
+
+    a->flow_changes = r->for_flows;
+    a->revalidation_share = (MIN(seconds * (r->for_flows + r->for_others), 1)
+                             - MIN(seconds * r->for_others, 1));
+    a->revalidators_gain = a->revalidation_share >= MIN_REVALIDATION_SHARE;
+}
+
 /* The verdict. */
 
-/* Returns why there can be no gain, or NULL. */
+/* Returns why the packet rate cannot gain, or NULL. */
 static const char *
 find_datapath(struct advice *a)
 {
     const struct evidence *e = a->evidence;
     const char *why = (e->megaflows ? rule_file_why_no_gain(e->megaflows)
                        : NULL);
-    bool in_userspace = (e->counters.newer.n[COUNT_PACKETS]
+    bool in_userspace = (counters_have_packets(&e->counters)
                          || (e->megaflows && !why)
                          || (e->userspace.seen && (e->userspace.n_flows
                                                    || !e->kernel.n_flows)));
@@ -154,21 +193,25 @@ find_datapath(struct advice *a)
     a->flow_limit = s->limit;
     a->near_flow_limit = s->limit && s->n_flows > s->limit / 10 * 9;
     a->n_megaflows = MAX(a->n_megaflows, s->n_flows);
+    judge_revalidators(a, s);
 
     if (a->datapath || s->n_offloaded > s->n_flows / 2
         || (why && e->megaflows->n_held[HOLDER_HARDWARE]
                    > e->megaflows->n_held[HOLDER_KERNEL])) {
         a->datapath = "offloaded";
-        return ("most flows are offloaded to tc or to a NIC, and tuplecls "
-                "changes nothing there");
+        why = ("most flows are offloaded to tc or to a NIC, and tuplecls "
+               "changes nothing there");
     } else if (in_userspace) {
         a->datapath = "userspace";
+        return NULL;
     } else if (why || e->kernel.seen) {
         a->datapath = "kernel";
-        return why ? why : ("this is the kernel datapath, and tuplecls "
-                            "changes nothing there");
+        why = why ? why : ("this is the kernel datapath, and tuplecls changes "
+                           "nothing there");
     }
-    return NULL;
+    return (why && a->revalidators_gain
+            ? "packets are forwarded as before, but the revalidators gain"
+            : why);
 }
 
 static const char *
@@ -176,61 +219,60 @@ explain_gain(const struct advice *a)
 {
     const struct costs *c = &a->costs;
 
-    return (a->outlook.fate == UPCALLS_GO
+    return (!outlook_most_stay(&a->outlook, WORST)
             && c->upcalls > MAX(c->probes, c->caches)
             ? "live tables take the place of upcalls"
-            : c->scatter > c->probes + c->caches
+            : c->rest - a->forecasts[BEST].terms[TERM_KEPT]
+              > c->probes + c->caches
             ? "thousands of megaflows cost fewer cache misses"
             : c->probes > c->caches
             ? "one search takes the place of the subtable probes"
             : "an EMC that mostly misses is bypassed");
 }
 
-/* The low end of the range is a promise, so it counts on nothing that is in
- * doubt.  The high end counts on all that may come. */
 static void
 judge(struct advice *a)
 {
     const struct outlook *o = &a->outlook;
-    struct load sure;
-    struct costs at_worst;
+    double low, high, staying_ns;
 
-    a->load.n_large_tables = tables_count_large(&a->tables);
-    a->load.n_megaflows = a->evidence->userspace.n_flows;
-    a->load.upcalls_stay = o->fate == UPCALLS_STAY;
     a->costs = model_costs(&a->load);
+    for (enum scenario s = 0; s < N_SCENARIOS; s++) {
+        a->forecasts[s] = model_forecast(&a->load, s, o->staying[s]);
+    }
+    low = a->forecasts[WORST].gain;
+    high = a->forecasts[BEST].gain;
+    staying_ns = o->staying[WORST] * a->costs.upcalls;
 
-    /* After a recirculation, megaflows are needed whatever their masks. */
-    sure = a->load;
-    sure.upcalls_stay = o->fate != UPCALLS_GO;
-    sure.n_megaflows = o->recirculates ? 0 : sure.n_megaflows;
-    at_worst = model_costs(&sure);
-
-    a->gain.low = model_gain(&at_worst).low;
-    a->gain.high = model_gain(&a->costs).high;
-
-    bool upcalls_matter = (o->fate != UPCALLS_GO
-                           && a->costs.upcalls > costs_total(&a->costs) / 10);
-
-    a->verdict = (a->gain.high > MAX_SPAN * a->gain.low ? VERDICT_UNKNOWN
-                  : a->gain.high < LITTLE_GAIN ? VERDICT_LITTLE
-                  : VERDICT_GAIN);
+    a->verdict = (high < LITTLE_GAIN ? VERDICT_LITTLE
+                  : low < 1 || (low < LITTLE_GAIN && high > MAX_SPAN * low)
+                  ? VERDICT_UNKNOWN : VERDICT_GAIN);
     if (a->verdict == VERDICT_GAIN) {
         a->reason = explain_gain(a);
-    } else if (upcalls_matter) {
+    } else if (staying_ns > costs_total(&a->costs) / 10) {
         snprintf(a->reason_buffer, sizeof a->reason_buffer,
                  "the upcalls %s stay: %s",
-                 o->fate == UPCALLS_STAY ? "will" : "may", o->why);
+                 outlook_most_stay(o, BEST) ? "will" : "may", o->why);
         a->reason = a->reason_buffer;
     } else if (a->verdict == VERDICT_UNKNOWN) {
-        a->reason = "the gain depends on how many of the megaflows are needed";
+        a->reason = "the counters do not show how much time the ports take";
     } else {
         a->reason = (a->load.emc_hits > 0.75 * a->load.passes
                      ? "the EMC serves most packets already"
                      : "classification is a small part of the time");
     }
-    if (a->verdict == VERDICT_UNKNOWN) {
-        a->gain = (struct gain) { 0, 0 };
+}
+
+static void
+want_revalidation(struct advice *a)
+{
+    const struct evidence *e = a->evidence;
+
+    if (!e->userspace.seen && !e->kernel.seen) {
+        svec_add(&a->wanted, "ovs-appctl upcall/show");
+    }
+    if (!e->has_coverage) {
+        svec_add(&a->wanted, "ovs-appctl coverage/show");
     }
 }
 
@@ -239,17 +281,15 @@ list_wanted(struct advice *a)
 {
     const struct evidence *e = a->evidence;
 
-    if (!e->counters.newer.hz || a->is_idle) {
-        svec_add(&a->wanted, "ovs-appctl dpif-netdev/pmd-perf-show, twice, "
-                 "some seconds apart under load");
+    if (!a->is_recent || a->is_idle) {
+        svec_add(&a->wanted, "ovs-appctl dpif-netdev/pmd-perf-show and "
+                 "pmd-stats-show, twice, under load");
     }
-    if (!e->userspace.seen) {
-        svec_add(&a->wanted, "ovs-appctl upcall/show");
-    }
+    want_revalidation(a);
     if (!a->tables.n) {
         svec_add(&a->wanted, "ovs-ofctl dump-flows BRIDGE");
     }
-    if (!e->megaflows && !a->basis) {
+    if (!e->megaflows && (!a->basis || a->verdict != VERDICT_LITTLE)) {
         svec_add(&a->wanted, "ovs-appctl dpctl/dump-flows");
     }
     if (a->verdict == VERDICT_UNKNOWN && a->basis && a->tables.n) {
@@ -276,7 +316,8 @@ advice_init(struct advice *a, const struct evidence *evidence)
     if (a->reason) {
         a->verdict = VERDICT_NONE;
         a->basis = NULL;
-        a->gain = (struct gain) { 1, 1 };
+        a->forecasts[WORST].gain = a->forecasts[BEST].gain = 1;
+        want_revalidation(a);
         return;
     }
 
@@ -290,7 +331,11 @@ advice_init(struct advice *a, const struct evidence *evidence)
     if (!a->basis) {
         load_from_capture(a);
     }
-    outlook_init(&a->outlook, evidence, &a->tables, &a->load, a->n_megaflows);
+    a->load.n_megaflows = MAX(a->load.n_megaflows, a->n_megaflows);
+    a->load.n_large_tables = tables_count_large(&a->tables);
+    a->load.loses_megaflows = a->near_flow_limit || a->revalidators_gain;
+    a->load.bytes = find_packet_size(evidence);
+    outlook_init(&a->outlook, evidence, &a->tables, &a->load);
 
     if (a->basis) {
         judge(a);

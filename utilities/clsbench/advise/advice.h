@@ -22,14 +22,19 @@ struct advice {
     const char *reason;
     char reason_buffer[200];
 
-    /* What the two below come from, or NULL if they are unknown. */
+    /* What the load and the costs come from, or NULL if they are unknown. */
     const char *basis;
     struct load load;
     struct costs costs;
 
-    struct gain gain;           /* Zeros if unknown. */
+    struct forecast forecasts[N_SCENARIOS];     /* Zeros if unknown. */
     double busy_share;          /* Of the PMD threads' time, or 0. */
-    bool is_idle;
+    bool is_idle, is_recent;
+
+    /* Changes to the flows each second, and the share of the revalidators'
+     * time that goes to translating all megaflows again for those. */
+    double flow_changes, revalidation_share;
+    bool revalidators_gain;
 
     size_t n_megaflows, n_masks;        /* The most masks on one port. */
     size_t flow_limit;                  /* Or 0. */

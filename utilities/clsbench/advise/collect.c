@@ -191,10 +191,12 @@ static void
 ask_switch(struct evidence *e)
 {
     ask(e, "dpif-netdev/pmd-perf-show", NULL);
-    if (e->counters.newer.n[COUNT_PACKETS]) {
+    if (counters_have_packets(&e->counters)) {
+        ask(e, "dpif-netdev/pmd-stats-show", NULL);
         xsleep(SAMPLE_SECONDS);
-        ask(e, "dpif-netdev/pmd-perf-show", NULL);
+        ask(e, "dpif-netdev/pmd-stats-show", NULL);
     }
+    ask(e, "coverage/show", NULL);
     ask(e, "upcall/show", NULL);
     ask_for_each(e, "ofproto/list", "bridge/dump-flows");
     ask_for_each(e, "dpctl/dump-dps", "dpctl/dump-flows");

@@ -10,6 +10,9 @@
 /* No counter has more than 64 bits. */
 #define MAX_COUNT 2e19
 
+/* The share of the cycles between two readings that may be in doubt. */
+#define MAX_ROUNDING 0.05
+
 /* Mail and web pages change the blanks, and releases differ in case. */
 static void
 normalize(char *line)
@@ -56,10 +59,10 @@ number_before(const char *line, const char *unit)
     return p ? strtod(p, NULL) : 0;
 }
 
-/* Of two kinds of output, keeps the one that tells more. */
 void
 counters_end_snapshot(struct counters *c)
 {
+    struct readings *r = c->current.is_rounded ? &c->perf : &c->stats;
     double *n = c->current.n;
 
     /* Open vSwitch 2.8 and before count passes only. */
@@ -67,10 +70,9 @@ counters_end_snapshot(struct counters *c)
         n[COUNT_PACKETS] = (n[COUNT_EMC_HITS] + n[COUNT_MEGAFLOW_HITS]
                             + n[COUNT_UPCALLS]);
     }
-    if (n[COUNT_PACKETS] && !c->is_damaged
-        && (c->current.hz || !c->newer.hz)) {
-        c->older = c->newer;
-        c->newer = c->current;
+    if (n[COUNT_PACKETS] && !c->is_damaged) {
+        r->older = r->newer;
+        r->newer = c->current;
     }
     c->current = (struct snapshot) { .hz = 0 };
     c->first_thread[0] = '\0';
@@ -97,6 +99,7 @@ take_counter(struct counters *c, enum counter counter, double value,
     n[counter] += value;
     if (counter == COUNT_PACKETS) {
         n[COUNT_BUSY_CYCLES] += value * number_before(line, " cycles/pkt");
+        c->current.is_rounded |= strstr(line, " cycles/pkt") != NULL;
     } else if (counter == COUNT_MEGAFLOW_HITS) {
         c->thread_hits = value;
         n[COUNT_PROBES] += value * number_before(line, " subtbl");
@@ -178,16 +181,36 @@ counters_take_line(struct counters *c, char *line, char **errorp)
     return false;
 }
 
-/* Stores in 's' what has happened between the last two snapshots, or else
- * since the counters were cleared.  Returns false if no packet came. */
+/* Stores in 's' what has happened between the readings 'r', if they tell.  On
+ * a switch that has run for long, the cycles of some seconds are lost in the
+ * rounding of "pmd-perf-show". */
+static bool
+subtract(const struct readings *r, struct snapshot *s)
+{
+    *s = r->newer;
+    for (size_t i = 0; i < N_COUNTERS; i++) {
+        s->n[i] = MAX(s->n[i] - r->older.n[i], 0);
+    }
+    return (r->older.n[COUNT_PACKETS] && s->n[COUNT_PACKETS]
+            && (!s->is_rounded || r->newer.n[COUNT_PACKETS]
+                                  < MAX_ROUNDING * s->n[COUNT_BUSY_CYCLES]));
+}
+
+/* Stores in 's' what has happened between two readings, or else since the
+ * counters were cleared.  Returns false if no packet came. */
 bool
 counters_get(const struct counters *c, struct snapshot *s, bool *is_recent)
 {
-    *s = c->newer;
-    *is_recent = (c->older.n[COUNT_PACKETS] && !c->older.hz == !s->hz
-                  && c->older.n[COUNT_PACKETS] < s->n[COUNT_PACKETS]);
-    for (size_t i = 0; *is_recent && i < N_COUNTERS; i++) {
-        s->n[i] = MAX(s->n[i] - c->older.n[i], 0);
+    *is_recent = subtract(&c->stats, s) || subtract(&c->perf, s);
+    if (!*is_recent) {
+        *s = c->perf.newer.n[COUNT_PACKETS] ? c->perf.newer : c->stats.newer;
     }
+    s->hz = c->perf.newer.hz;
     return s->n[COUNT_PACKETS] > 0;
+}
+
+bool
+counters_have_packets(const struct counters *c)
+{
+    return c->perf.newer.n[COUNT_PACKETS] || c->stats.newer.n[COUNT_PACKETS];
 }

@@ -29,11 +29,17 @@ struct snapshot {
     double n[N_COUNTERS];
     double hz;                  /* Only "pmd-perf-show" tells.  Else 0. */
     int n_pmds;
+    bool is_rounded;            /* Are the busy cycles, to one a packet? */
+};
+
+/* The last two readings of one command. */
+struct readings {
+    struct snapshot older, newer;
 };
 
 /* All-zero at first. */
 struct counters {
-    struct snapshot older, newer;
+    struct readings perf, stats;
 
     /* For reading. */
     struct snapshot current;
@@ -45,5 +51,6 @@ struct counters {
 bool counters_take_line(struct counters *, char *line, char **errorp);
 void counters_end_snapshot(struct counters *);
 bool counters_get(const struct counters *, struct snapshot *, bool *is_recent);
+bool counters_have_packets(const struct counters *);
 
 #endif /* clsbench/advise/counters.h */

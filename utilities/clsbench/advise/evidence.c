@@ -72,10 +72,42 @@ take_upcall_line(struct reading *r, const char *line)
         }
         return r->upcalls;
     }
+    if (s && ovs_scan(line, "offloaded flows : %lu", &s->n_offloaded)) {
+        s->offloads = true;
+        return true;
+    }
     return s && (ovs_scan(line, "flows : (current %lu) (avg %*u) (max %lu) "
                           "(limit %lu)", &s->n_flows, &s->max_flows, &s->limit)
                  || ovs_scan(line, "flows: %lu", &s->n_flows)
-                 || ovs_scan(line, "offloaded flows : %lu", &s->n_offloaded));
+                 || ovs_scan(line, "dump duration : %lu", &s->dump_ms));
+}
+
+static void
+add_rate(struct revalidations *r, const char *cause, double rate)
+{
+    if (rate >= 0 && rate < UINT32_MAX) {
+        *(strcmp(cause, "flow_table") ? &r->for_others : &r->for_flows)
+            += rate;
+    }
+}
+
+static bool
+take_coverage_line(struct evidence *e, const char *line)
+{
+    double seconds, minute;
+    char cause[32];
+
+    if (ovs_scan(line, "Event coverage,")) {
+        e->last_seconds = e->last_minute = (struct revalidations) { 0, 0 };
+    } else if (ovs_scan(line, "rev_%31[a-z_] %lf/sec %lf/sec", cause, &seconds,
+                        &minute)) {
+        add_rate(&e->last_seconds, cause, seconds);
+        add_rate(&e->last_minute, cause, minute);
+    } else {
+        return false;
+    }
+    e->has_coverage = true;
+    return true;
 }
 
 static char *
@@ -98,6 +130,7 @@ take_line(char *line, void *r_)
     } else {
         kind = "skipped a reading of the counters";
         r->is_useful |= (take_upcall_line(r, line)
+                         || take_coverage_line(r->evidence, line)
                          || counters_take_line(&r->evidence->counters, line,
                                                &error));
     }

@@ -10,8 +10,14 @@
 
 /* What "upcall/show" says of the datapaths of one kind. */
 struct upcall_stats {
-    bool seen;
+    bool seen, offloads;
     unsigned long int n_flows, max_flows, limit, n_offloaded;
+    unsigned long int dump_ms;          /* The revalidators' last round. */
+};
+
+/* How often a second stock has had cause to translate all megaflows again. */
+struct revalidations {
+    double for_flows, for_others;
 };
 
 struct evidence {
@@ -20,6 +26,8 @@ struct evidence {
     struct trace capture;
     struct counters counters;
     struct upcall_stats userspace, kernel;
+    bool has_coverage;          /* The output of "coverage/show". */
+    struct revalidations last_seconds, last_minute;
     bool has_netflow;           /* By "ovs-vsctl list bridge". */
 
     size_t n_files, n_useless_files;

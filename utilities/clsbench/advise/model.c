@@ -5,11 +5,17 @@
 
 #include <float.h>
 
-#include "live/policy.h"
 #include "util.h"
 
+/* What each term is multiplied by.  "make check-advice" fits these, and prints
+ * them in this form. */
+static const double factors[N_SCENARIOS][N_TERMS] = {
+    [WORST] = { 1.32, 1.32, 1, 2.64 },
+    [BEST] = { 0.73, 0.365, 1, 0.516 },
+};
+
 /* In ns, on a server of about 3 GHz. */
-#define FIRST_PASS_NS 130
+#define FIRST_PASS_NS 110
 #define RECIRCULATION_NS 130
 #define EMC_HIT_NS 8
 #define EMC_MISS_NS 30
@@ -20,29 +26,30 @@
 #define LIVE_NS 45
 #define LIVE_TABLE_NS 85
 
+/* At worst, ports take this much more, since vhost-user copies a packet. */
+#define SLOW_PORT_NS 150
+#define BYTE_NS 0.3
+#define LONG_PACKET 1500
+
 /* Stock's code stays in use up to about this many probes a hit. */
 #define FEW_PROBES 2
 
 /* The EMC is bypassed if it misses more than this share. */
 #define MAX_EMC_MISSES 0.25
 
-/* With more megaflows, stock fetches one from memory for each packet and runs
- * its actions on a batch of one.  We prefetch, and often need fewer, which
- * saves about this share of the rest. */
+/* With more megaflows, stock waits for memory for each packet, and takes it
+ * through its later passes and conntrack alone.  Those waits explain at most
+ * so much of a packet's time, or half of it in the best case.  We overlap
+ * them, which leaves a tenth, and at best a little for each pass. */
 #define MANY_MEGAFLOWS 1000
-#define SCATTER_SHARE 0.5
-
-/* If upcalls take more than this share, most packets would go live. */
-#define NEW_TRAFFIC_SHARE 0.3
+#define FIRST_SCATTER_NS 200
+#define RECIRCULATION_SCATTER_NS 2500
+#define SCATTER_LEFT 0.1
+#define MIN_SCATTER_NS 50
 
 /* If classification seems to take more than this share of the measured time,
  * its errors would swamp the rest, so a typical figure stands in for that. */
 #define MAX_TRUSTED_SHARE 0.6
-
-/* The range reaches this factor to each side if classification is nothing, and
- * if it is everything. */
-#define MIN_SPREAD 1.15
-#define MAX_SPREAD 1.72
 
 static double
 classification(const struct costs *c)
@@ -50,10 +57,9 @@ classification(const struct costs *c)
     return c->caches + c->probes + c->upcalls;
 }
 
-/* Makes the costs add up to the measured 'ns'.  Returns true if the rest is
- * what that leaves, and false if it is a typical figure. */
-static bool
-fit(struct costs *c, double ns)
+/* Makes the costs add up to the measured 'ns'. */
+static void
+scale_to(struct costs *c, double ns)
 {
     double modelled = classification(c);
     double scale;
@@ -61,7 +67,7 @@ fit(struct costs *c, double ns)
     if (modelled < MAX_TRUSTED_SHARE * ns
         && (ns - modelled < 3 * c->rest || modelled < c->rest)) {
         c->rest = ns - modelled;
-        return true;
+        return;
     }
     c->rest = MIN(c->rest, ns * (1 - MAX_TRUSTED_SHARE));
     scale = (ns - c->rest) / modelled;
@@ -70,64 +76,105 @@ fit(struct costs *c, double ns)
              / MAX(c->probes + c->upcalls, DBL_EPSILON));
     c->probes *= scale;
     c->upcalls *= scale;
-    return false;
+}
+
+static double
+typical_rest(const struct load *l)
+{
+    return FIRST_PASS_NS + RECIRCULATION_NS * (l->passes - 1);
+}
+
+static double
+emc_misses(const struct load *l)
+{
+    return l->smc_hits + l->megaflow_hits + l->upcalls;
 }
 
 struct costs
 model_costs(const struct load *l)
 {
-    double emc_misses = l->smc_hits + l->megaflow_hits + l->upcalls;
-    double lookups = emc_misses + l->emc_hits;
     struct costs c = {
-        .rest = FIRST_PASS_NS + RECIRCULATION_NS * (l->passes - 1),
+        .rest = typical_rest(l),
         .caches = (EMC_HIT_NS * l->emc_hits + SMC_HIT_NS * l->smc_hits
-                   + (l->emc_hits ? EMC_MISS_NS * emc_misses : 0)),
+                   + (l->emc_hits ? EMC_MISS_NS * emc_misses(l) : 0)),
         .probes = PROBE_NS * l->probes,
         .upcalls = UPCALL_NS * l->upcalls,
     };
-    double n_tables = MAX(l->n_large_tables / l->passes, 1);
-    bool rest_is_measured = l->ns && fit(&c, l->ns);
-    double hit_ns, miss_ns;
 
-    hit_ns = (l->probes > FEW_PROBES * l->megaflow_hits ? INDEX_NS
-              : c.probes / MAX(l->megaflow_hits, DBL_EPSILON));
-    miss_ns = LIVE_NS + LIVE_TABLE_NS * n_tables;
-    if (!l->upcalls_stay
-        && c.upcalls > NEW_TRAFFIC_SHARE * costs_total(&c)) {
-        c.with_tuplecls = c.rest + MIN(miss_ns * emc_misses,
-                                       c.probes + c.upcalls);
-    } else {
-        if (rest_is_measured && l->n_megaflows > MANY_MEGAFLOWS) {
-            c.scatter = SCATTER_SHARE * c.rest;
-        }
-        c.with_tuplecls = (c.rest - c.scatter
-                           + MIN(hit_ns * l->megaflow_hits, c.probes)
-                           + (l->upcalls_stay ? c.upcalls
-                              : MIN(miss_ns * l->upcalls, c.upcalls)));
+    if (l->ns) {
+        scale_to(&c, l->ns);
     }
-    c.with_tuplecls += (emc_misses <= MAX_EMC_MISSES * lookups ? c.caches
-                        : MIN(hit_ns * l->emc_hits + SMC_HIT_NS * l->smc_hits,
-                              c.caches));
     return c;
 }
 
-/* Returns true if the average megaflow serves so many packets that their
- * searches would pay for it, and so for its upcall, by live/policy.h. */
-bool
-model_buys_megaflows(const struct load *l)
+/* Fills in the terms for ports, parsing and actions.  The counters do not tell
+ * these from classification, so the worst case leaves room for slow ports. */
+static void
+forecast_rest(const struct load *l, const struct costs *c,
+              enum scenario scenario, double terms[N_TERMS])
 {
-    double hits = l->emc_hits + l->smc_hits + l->megaflow_hits;
+    double plain = typical_rest(l), rest = c->rest;
+    double scatter = (FIRST_SCATTER_NS
+                      + RECIRCULATION_SCATTER_NS * (l->passes - 1));
 
-    return (LIVE_MARGIN * (LIVE_NS + LIVE_TABLE_NS) * hits
-            > UPCALL_NS * l->upcalls);
+    if (scenario == WORST) {
+        plain += SLOW_PORT_NS + BYTE_NS * (l->bytes ? l->bytes : LONG_PACKET);
+        rest = MAX(rest, MIN(plain, costs_total(c)));
+        scatter = l->is_light ? 0 : scatter;
+    } else {
+        scatter = MAX(scatter, rest / 2);
+    }
+    terms[TERM_KEPT] = rest;
+    if (l->n_megaflows > MANY_MEGAFLOWS) {
+        double least = scenario == BEST ? MIN_SCATTER_NS * l->passes : 0;
+
+        scatter = MIN(scatter, MAX(rest - plain, 0));
+        terms[TERM_KEPT] -= scatter;
+        terms[TERM_SCATTER] = MAX(SCATTER_LEFT * scatter, least);
+    }
 }
 
-struct gain
-model_gain(const struct costs *c)
+/* Adds the terms for the packets that stock finds in a cache. */
+static void
+forecast_hits(const struct load *l, const struct costs *c,
+              double terms[N_TERMS])
 {
-    double gain = costs_total(c) / c->with_tuplecls;
-    double spread = (MIN_SPREAD
-                     + (MAX_SPREAD - MIN_SPREAD) * MIN(2 * (1 - 1 / gain), 1));
+    if (l->probes > FEW_PROBES * l->megaflow_hits) {
+        terms[TERM_SEARCHES] += INDEX_NS * l->megaflow_hits;
+    } else {
+        terms[TERM_KEPT] += MIN(c->probes, PROBE_NS * l->probes);
+    }
+    if (emc_misses(l) <= MAX_EMC_MISSES * (emc_misses(l) + l->emc_hits)) {
+        terms[TERM_KEPT] += c->caches;
+    } else {
+        terms[TERM_SEARCHES] += MIN(c->caches, INDEX_NS * l->emc_hits
+                                               + SMC_HIT_NS * l->smc_hits);
+    }
+}
 
-    return (struct gain) { MAX(gain / spread, 1 / MIN_SPREAD), gain * spread };
+/* 'staying_share' is the share of the upcalls that stay in 'scenario'. */
+struct forecast
+model_forecast(const struct load *l, enum scenario scenario,
+               double staying_share)
+{
+    double n_tables = scenario == WORST ? l->n_large_tables / l->passes : 1;
+    struct costs c = model_costs(l);
+    struct forecast f = { .gain = 0 };
+    double ns = 0;
+
+    forecast_rest(l, &c, scenario, f.terms);
+    forecast_hits(l, &c, f.terms);
+    f.terms[TERM_SEARCHES] += ((1 - staying_share) * l->upcalls
+                               * (LIVE_NS + LIVE_TABLE_NS * MAX(n_tables, 1)));
+
+    /* An upcall that is dear because of stock's many masks may get cheap. */
+    f.terms[TERM_UPCALLS] = staying_share * (
+        scenario == WORST ? c.upcalls : MIN(c.upcalls,
+                                            UPCALL_NS * l->upcalls));
+
+    for (size_t i = 0; i < N_TERMS; i++) {
+        ns += factors[scenario][i] * f.terms[i];
+    }
+    f.gain = costs_total(&c) / ns;
+    return f;
 }

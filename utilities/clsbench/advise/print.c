@@ -23,8 +23,8 @@ table_change(const struct advice *a, const struct table_summary *table)
 {
     return (a->verdict == VERDICT_NONE ? "nothing"
             : !table->is_large ? "nothing, unless it makes many megaflows"
-            : a->outlook.fate == UPCALLS_GO ? "an index; live for new traffic"
-            : "an index");
+            : outlook_most_stay(&a->outlook, WORST) ? "an index"
+            : "an index; live for new traffic");
 }
 
 /* Text. */
@@ -86,24 +86,38 @@ print_tables(const struct advice *a)
 }
 
 static void
+print_revalidators(const struct advice *a)
+{
+    printf("\nRevalidators: about %.0f%% of their time goes to %.1f flow "
+           "changes a second.\n", 100 * a->revalidation_share,
+           a->flow_changes);
+    puts("tuplecls translates only the megaflows that a change can affect.");
+    if (a->verdict == VERDICT_NONE || a->evidence->userspace.offloads) {
+        puts("On this datapath, that takes other_config:revalidation=auto.");
+    }
+}
+
+static void
 print_text(const struct advice *a)
 {
+    double low = a->forecasts[WORST].gain, high = a->forecasts[BEST].gain;
     const struct evidence *e = a->evidence;
     const char *command;
     size_t i;
 
     printf("Datapath: %s\n", a->datapath ? a->datapath
-           : "unknown; only the userspace datapath gains");
+           : "unknown; only the userspace datapath forwards faster");
     printf("Verdict: %s", verdicts[a->verdict]);
-    if (a->basis && a->gain.low) {
-        printf(", %.*f to %.*f times the packet rate", a->gain.low < 10,
-               a->gain.low, a->gain.high < 10, a->gain.high);
+    if (a->basis) {
+        /* The low end is a promise, so it is never rounded up. */
+        printf(", %.*f to %.*f times the packet rate", low < 10,
+               low < 10 ? floor(low * 10) / 10 : floor(low), high < 10, high);
     }
     printf("\nReason: %s\n", a->reason);
-    if (a->verdict == VERDICT_GAIN && a->busy_share && a->busy_share < 0.5) {
+    if (a->verdict == VERDICT_GAIN && a->load.is_light) {
         puts("The PMD threads are mostly idle, so the gain is headroom.");
     }
-    if (a->verdict == VERDICT_GAIN && a->outlook.fate == UPCALLS_GO
+    if (a->verdict == VERDICT_GAIN && !outlook_most_stay(&a->outlook, WORST)
         && a->costs.upcalls > a->costs.probes) {
         puts("That does not hold for a bridge with NetFlow.");
     }
@@ -121,6 +135,9 @@ print_text(const struct advice *a)
                    a->near_flow_limit ? "AT" : "under", a->flow_limit);
         }
         putchar('\n');
+    }
+    if (a->revalidators_gain) {
+        print_revalidators(a);
     }
     if (a->tables.n) {
         print_tables(a);
@@ -153,6 +170,31 @@ static void
 put_count(struct json *object, const char *name, uint64_t value)
 {
     json_object_put(object, name, json_integer_create(value));
+}
+
+static struct json *
+forecast_to_json(const struct advice *a, enum scenario scenario)
+{
+    const double *terms = a->forecasts[scenario].terms;
+    struct json *json = json_object_create();
+
+    put_real(json, "kept_ns", terms[TERM_KEPT]);
+    put_real(json, "scatter_ns", terms[TERM_SCATTER]);
+    put_real(json, "searches_ns", terms[TERM_SEARCHES]);
+    put_real(json, "upcalls_ns", terms[TERM_UPCALLS]);
+    put_real(json, "staying_share", a->outlook.staying[scenario]);
+    return json;
+}
+
+static struct json *
+revalidators_to_json(const struct advice *a)
+{
+    struct json *json = json_object_create();
+
+    put_real(json, "flow_changes", a->flow_changes);
+    put_real(json, "share", a->revalidation_share);
+    json_object_put(json, "gain", json_boolean_create(a->revalidators_gain));
+    return json;
 }
 
 static struct json *
@@ -208,15 +250,22 @@ print_json(const struct advice *a)
     json_object_put(json, "datapath", string_or_null(a->datapath));
     json_object_put_string(json, "verdict", verdicts[a->verdict]);
     json_object_put_string(json, "reason", a->reason);
-    if (a->gain.low) {
-        put_real(json, "gain_low", a->gain.low);
-        put_real(json, "gain_high", a->gain.high);
+    if (a->forecasts[WORST].gain) {
+        put_real(json, "gain_low", a->forecasts[WORST].gain);
+        put_real(json, "gain_high", a->forecasts[BEST].gain);
     } else {
         json_object_put(json, "gain_low", json_null_create());
         json_object_put(json, "gain_high", json_null_create());
     }
     json_object_put(json, "per_packet",
                     a->basis ? time_to_json(a) : json_null_create());
+    json_object_put(json, "worst_case", (a->basis ? forecast_to_json(a, WORST)
+                                         : json_null_create()));
+    json_object_put(json, "best_case", (a->basis ? forecast_to_json(a, BEST)
+                                        : json_null_create()));
+    json_object_put(json, "revalidators",
+                    (a->evidence->has_coverage ? revalidators_to_json(a)
+                     : json_null_create()));
     put_count(json, "megaflows", a->n_megaflows);
     put_count(json, "masks", a->n_masks);
     put_count(json, "flow_limit", a->flow_limit);

@@ -61,14 +61,16 @@ count_masks(const struct rule_set *set, double *n_packets, double *n_probes)
 
 /* A clause of a conjunction is no outcome. */
 static size_t
-count_outcomes(const struct rule_set *set)
+count_outcomes(const struct rule_set *set, uint64_t min_packets)
 {
     uint64_t *outcomes = xmalloc(set->n * sizeof *outcomes);
     size_t n = 0;
 
     for (size_t i = 0; i < set->n; i++) {
-        if (!set->rules[i]->attrs.n_conjs) {
-            outcomes[n++] = set->rules[i]->attrs.outcome;
+        const struct rule_attrs *attrs = &set->rules[i]->attrs;
+
+        if (!attrs->n_conjs && attrs->n_packets >= min_packets) {
+            outcomes[n++] = attrs->outcome;
         }
     }
     n = tcls_sort_unique(outcomes, n);
@@ -110,7 +112,8 @@ tables_init(struct tables *tables, const struct evidence *evidence)
                 .rules = set,
                 .n_flows = set->n_flows,
                 .n_masks = n_masks,
-                .n_outcomes = count_outcomes(set),
+                .n_outcomes = count_outcomes(set, 0),
+                .n_used_outcomes = count_outcomes(set, file->n_packets > 0),
                 .n_packets = MIN(n_packets, (double) INT64_MAX / 2),
                 .is_large = tcls_auto_wants_index(true, set->n_flows, n_masks,
                                                   false),
@@ -131,14 +134,15 @@ tables_destroy(struct tables *tables)
     free(tables->all);
 }
 
-/* Leaves out those that are not in use. */
+/* Leaves out those that are not in use.  Without counts, any may be. */
 size_t
 tables_count_large(const struct tables *tables)
 {
     size_t n = 0;
 
     for (size_t i = 0; i < tables->n; i++) {
-        n += table_is_large_and_used(tables, &tables->all[i]);
+        n += (tables->all[i].is_large
+              && (tables->all[i].n_packets || !tables->max_packets));
     }
     return n;
 }

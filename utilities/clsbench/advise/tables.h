@@ -12,6 +12,7 @@ struct table_summary {
     const struct rule_set *rules;
     size_t n_flows, n_masks;
     size_t n_outcomes;          /* Different lists of actions. */
+    size_t n_used_outcomes;     /* Those with packets, if any flow has some. */
     uint64_t n_packets;
     bool is_large;              /* Enough for an index, and to be live? */
 };
@@ -25,14 +26,6 @@ struct tables {
 void tables_init(struct tables *, const struct evidence *);
 void tables_destroy(struct tables *);
 size_t tables_count_large(const struct tables *);
-
-/* Without counts, any table may be in use. */
-static inline bool
-table_is_large_and_used(const struct tables *tables,
-                        const struct table_summary *table)
-{
-    return table->is_large && (table->n_packets || !tables->max_packets);
-}
 
 size_t count_masks(const struct rule_set *, double *n_packets,
                    double *n_probes);

@@ -102,6 +102,8 @@ rule_file_add(struct rule_file *file, const char *set_name,
     size_t n_before = set->n;
 
     file->n_flows -= set->n_flows;
+    file->n_packets += attrs->n_packets;
+    file->n_bytes += attrs->n_bytes;
     rule_set_add(set, match, attrs);
     file->n_merged += set->n == n_before;
     file->n_flows += set->n_flows;

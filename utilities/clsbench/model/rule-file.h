@@ -34,6 +34,7 @@ struct rule_file {
      * share count once. */
     struct shash sets;
     size_t n_flows;             /* In all the sets. */
+    double n_packets, n_bytes;  /* Of all those. */
 
     struct simap port_numbers;  /* Made up, for OpenFlow ports with names. */
 

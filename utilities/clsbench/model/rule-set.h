@@ -29,11 +29,12 @@ struct rule_attrs {
 
     int priority;
     bool drop;                  /* Only for writing flows out. */
-    uint64_t n_packets;         /* As a dump gives them. */
+    uint64_t n_packets, n_bytes;        /* As a dump gives them. */
 
-    /* What the actions of an OpenFlow flow mean for megaflows. */
+    /* What its actions mean for megaflows.  A megaflow has only the first. */
     uint32_t outcome;           /* Their hash. */
     const char *reads;          /* An address or port, by name, or NULL. */
+    bool uses_what_it_reads;    /* Other than in a "move"? */
     bool recirculates;
 
     struct cls_conjunction *conjs;

@@ -78,16 +78,23 @@ what_is_read(const char *word)
 char *
 parse_openflow_actions(const char *actions, struct rule_attrs *attrs)
 {
+    const char *end_of_move = actions;
     bool after_ct = false;
 
     attrs->outcome = hash_string(actions, 0);
     for (const char *p = actions; *p; p += strcspn(p, WORD_CHARS)) {
         size_t length = strspn(p, WORD_CHARS);
+        const char *field;
         char word[32];
 
         ovs_strlcpy(word, p, MIN(length + 1, sizeof word));
         p += length;
-        attrs->reads = attrs->reads ? attrs->reads : what_is_read(word);
+        if (!strcmp(word, "move")) {
+            end_of_move = p + strcspn(p, ">,");
+        }
+        field = what_is_read(word);
+        attrs->reads = attrs->reads ? attrs->reads : field;
+        attrs->uses_what_it_reads |= field && p > end_of_move;
 
         /* A dump does not show a group, and most select with "dp_hash". */
         attrs->recirculates |= (!strcmp(word, "group")

@@ -8,6 +8,7 @@
 #include <config.h>
 #include "utilities/clsbench/readers/parse.h"
 
+#include "hash.h"
 #include "netlink.h"
 #include "odp-util.h"
 #include "openvswitch/ofp-parse.h"
@@ -186,11 +187,13 @@ parse_datapath_line(struct rule_reader *reader, char *line)
     if (!actions) {
         return xstrdup("the flow has no \"actions:\"");
     }
+    attrs.outcome = hash_bytes(actions, strcspn(actions, " "), 0);
     *actions = '\0';
 
     char *statistics = strstr(line, "packets:");
     if (statistics) {
-        attrs.n_packets = strtoull(statistics + strlen("packets:"), NULL, 10);
+        ovs_scan(statistics, "packets: %"SCNu64", bytes: %"SCNu64,
+                 &attrs.n_packets, &attrs.n_bytes);
         *statistics = '\0';
     }
 

@@ -96,6 +96,8 @@ parse_attribute(const char *name, const char *value, bool is_dumped,
         return error;
     } else if (!strcmp(name, "n_packets")) {
         attrs->n_packets = strtoull(value, NULL, 10);
+    } else if (!strcmp(name, "n_bytes")) {
+        attrs->n_bytes = strtoull(value, NULL, 10);
     } else if (!strncmp(name, "table", 5)) {
         if (!value[strspn(value, "-0123456789")]) {
             if (!str_to_uint(value, 10, &number) || number >= OFPTT_ALL) {
