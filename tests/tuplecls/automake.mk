@@ -16,6 +16,7 @@ TUPLECLS_AT = \
 	tests/tuplecls/switch/defaults.at \
 	tests/tuplecls/switch/dpcls.at \
 	tests/tuplecls/switch/dpdk.at \
+	tests/tuplecls/switch/fixes.at \
 	tests/tuplecls/switch/release.at \
 	tests/tuplecls/unit/engines.at \
 	tests/tuplecls/unit/oracle.at \
@@ -69,6 +70,7 @@ EXTRA_DIST += \
 	tests/tuplecls/stress/tsan.supp \
 	tests/tuplecls/switch/dummy.py \
 	tests/tuplecls/switch/test-batches.py \
+	tests/tuplecls/switch/test-fixes.py \
 	tests/tuplecls/switch/test-defaults.py \
 	tests/tuplecls/switch/test-dpdk.py \
 	tests/tuplecls/switch/test-emc-bypass.py

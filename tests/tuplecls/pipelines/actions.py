@@ -38,10 +38,6 @@ UNKNOWN = "unknown"
 
 LATE_GROUPS = (1, 2, 3, 4)
 
-# If a group that selects by dp_hash came first after a recirculation, stock
-# would give both one ID, and so cache megaflows that overlap.
-RECIRCULATE = "debug_recirc,set_field:0->reg15"
-
 
 def early_groups(table):
     """These go on to the next table, and the second through conntrack."""
@@ -136,13 +132,10 @@ class Actions:
                    f"->eth_{side}", f"move:eth_{side}[0..2]->reg1[0..2]"]
         if flow.width:
             name = f"ip{'v6' * (flow.width == 128)}_{side}"
-            # Stock rewrites part of an address by setting all of its masked
-            # bits, which undoes as much of an earlier NAT as the mask has.
-            target = "xxreg3" if "nat" in self.features else name
             options += ["dec_ttl", f"set_field:{bits(1) * 8}->ip_dscp",
                         f"set_field:{bits(2)}->nw_ecn",
-                        f"load:{bits(3)}->{target}[12..14]",
-                        f"move:reg1[0..2]->{target}[15..17]",
+                        f"load:{bits(3)}->{name}[12..14]",
+                        f"move:reg1[0..2]->{name}[15..17]",
                         f"move:{name}[0..2]->reg1[0..2]"]
         elif flow.kind == "arp":
             options += [f"set_field:{self.host(32)}->arp_tpa",
@@ -179,7 +172,7 @@ class Actions:
             controller=[self.choice((
                 "controller", "controller(max_len=40,userdata=01.02)",
                 "controller(pause)", "controller(reason=no_match)"))],
-            debug=[RECIRCULATE, RECIRCULATE, "debug_slow",
+            debug=["debug_recirc", "debug_recirc", "debug_slow",
                    "sample(probability=65535,collector_set_id=1)"],
             hashes=[f"multipath({fields},0,hrw,4,0,reg0[0..1])",
                     f"bundle_load({fields},0,hrw,ofport,reg1[],members:3,4)"],
@@ -201,32 +194,27 @@ class Actions:
         """After this, no action may count on the flow's protocol."""
         if flow.kind == "mpls":
             return self.choice((
-                "pop_mpls:0x0800",
-                "pop_mpls:0x8847" if flow.fields.get("mpls_bos") == 0
-                else "pop_mpls:0x0800", "dec_mpls_ttl",
+                "pop_mpls:0x0800", "pop_mpls:0x8847", "dec_mpls_ttl",
                 "set_mpls_ttl:9", "set_field:17->mpls_label",
                 "push_mpls:0x8847"))
         if flow.kind == "dl_type=0x894f":
-            # Back from a patch port, stock would take the header off again.
-            return self.choice((
-                "dec_nsh_ttl" if flow.bridge else "decap(),decap()",
-                "dec_nsh_ttl", "set_field:1->nsh_spi"))
+            return self.choice(("decap(),decap()", "dec_nsh_ttl",
+                                "set_field:1->nsh_spi"))
         return self.pick(
             "",
             mpls=["push_mpls:0x8847,set_field:16->mpls_label",
                   "push_mpls:0x8847,set_mpls_ttl:2,dec_mpls_ttl"]
             * bool(flow.width),
-            # Stock aborts on encap(mpls) after pop_mpls and a patch port.
-            encap=[lambda: self.encapsulation(flow)] * 3 * (flow.bridge == 0))
+            encap=[lambda: self.encapsulation(flow)] * 3)
 
     def encapsulation(self, flow):
-        """Stock cannot undo this after a bucket, so it goes in a clone."""
         start = self.choice(("encap(nsh),dec_nsh_ttl", "encap(mpls)",
                              "decap()"))
-        # Unless an output commits the headers within the clone, stock pushes
-        # them at the next chance, on the wrong packet, and aborts.
-        return (f"clone({start},encap(ethernet),set_field:{self.mac()}->"
-                f"eth_dst,set_field:0->in_port,{self.port(flow)})")
+        change = f"{start},encap(ethernet),set_field:{self.mac()}->eth_dst"
+        return self.choice((
+            f"clone({change},{self.port(flow)})",
+            f"clone({change},resubmit(,{N_TABLES[flow.bridge] - 1}))",
+            *[change] * flow.is_late))
 
     # Actions that end a flow.
 
@@ -266,7 +254,8 @@ class Actions:
             controller=["controller"],
             groups=[f"group:{self.choice(LATE_GROUPS)}"] * 3 * is_first,
             hashes=["bundle(symmetric_l4,0,hrw,ofport,members:3,4,10)"],
-            # Truncation would see the tag of the port that a flood left last.
+            # A flood's order is arbitrary, and truncation would count the tag
+            # of its last port.
             lengths=[f"output:{6 if is_first else port},"
                      f"output(port={port},max_len=70)"],
             normal=["flood", "all"] * (self.rng.random() < 0.2),

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import firewall
 import network
-from actions import LIMITED_ZONE
+from actions import LEARNED, LIMITED_ZONE
 from dummy import SENTINEL
 from tables import MODERN, Tables
-from traffic import ENTRIES, STATELESS_KINDS, Traffic
+from traffic import ENTRIES, STATELESS_KINDS, STATIONS, Traffic
 from tuplecls import frames
 
 N_ROUNDS = 3
@@ -23,7 +23,12 @@ FIXED_FLOWS = (
     f"add priority=65534,in_port={network.PATCH},actions=6",
     f"add priority=65533,dl_src={SETUP_MAC},ip,"
     f"actions=ct(commit,zone={LIMITED_ZONE}),goto_table:{METER_TABLE}",
-    f"add table={METER_TABLE},actions=meter:2")
+    f"add table={METER_TABLE},actions=meter:2",
+
+    # Without these, one megaflow could serve both sides, and a revalidator
+    # count its packets on a flow that the same step has learned.
+    *(f"add table={LEARNED},priority=0,dl_dst={side},actions=drop"
+      for side in (STATIONS[1][0], "00:00:00:01:00:00/00:00:00:01:00:00")))
 
 # These drain the meter, and take one place in the limited zone.
 SETUP_FRAMES = [frames.udp_frame(("10.98.0.1", 1), ("10.98.0.2", 1),

@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: Apache-2.0
+"""Faults in stock's translation that patches/fixes mends."""
+import struct
+
+from dummy import DummySwitch, run_case
+from tuplecls import frames
+
+
+def udp(host=1):
+    return frames.udp_frame((f"11.0.0.{host}", 1000), ("10.0.0.1", 80))
+
+
+def outputs(switch, flows, packets):
+    """Returns what ports 3 and 4 send."""
+    before = [len(switch.output(n)) for n in (3, 4)]
+    switch.of("del-flows", "br0")
+    switch.load(flows)
+    switch.revalidate()
+    for packet in packets:
+        switch.send([packet])
+    return [switch.output(n)[start:] for n, start in zip((3, 4), before)]
+
+
+def header_scopes(ovs):
+    """Table 1 changes the headers of a copy, and port 3 gets the original."""
+    inner = udp()
+    in_nsh = frames.ethernet(frames.MACS, frames.nsh(1, 63, inner))
+    clones = ["clone(resubmit(,1)),3",
+              "clone(check_pkt_larger(9)->reg0[0],resubmit(,1)),3"]
+    with DummySwitch(ovs) as switch:
+        switch.of("add-group", "br0",
+                  "group_id=1,type=all,bucket=resubmit(,1),bucket=3")
+        switch.vsctl(*"""
+            add-br br1 -- set Bridge br1 datapath_type=dummy fail_mode=secure
+            -- add-port br0 to1 -- set Interface to1 type=patch
+                options:peer=to0 ofport_request=7
+            -- add-port br1 to0 -- set Interface to0 type=patch
+                options:peer=to1""".split())
+        for packet, change, size in (
+                (inner, "encap(nsh),encap(ethernet)", None),
+                (inner, "encap(nsh),encap(ethernet),4", len(in_nsh)),
+                (inner, "encap(mpls),encap(ethernet),4", len(inner) + 18),
+                (in_nsh, "decap(),decap(),4", len(inner))):
+            flow = (f"table=1,dl_type=0x{packet[12:14].hex()},"
+                    f"actions={change}")
+            switch.load(["actions=resubmit(,1)", flow], "br1")
+            # A clone that recirculates, as decap does, ends the pipeline.
+            for scope in ("group:1", "7,3", *clones * (packet == inner)):
+                originals, copies = outputs(
+                    switch, [f"actions={scope}", flow], [packet] * 2)
+                assert originals == [packet] * 2, (scope, change, originals)
+                assert [len(copy) for copy in copies] == [size] * 2 * bool(
+                    size and scope != "7,3"), (scope, change, copies)
+
+
+def hash_after_recirculation(ovs):
+    """A megaflow that picks a bucket must not take unhashed packets."""
+    with DummySwitch(ovs, {"emc-insert-inv-prob": "0"}) as switch:
+        switch.of("add-group", "br0",
+                  "group_id=1,type=select,bucket=3,bucket=4")
+        sent = outputs(switch, ["actions=debug_recirc,group:1"],
+                       [udp(n) for n in range(200)])
+        assert sum(map(len, sent)) == 200
+        assert min(map(len, sent)) > 60, list(map(len, sent))
+        hashing, = (line for line in switch.dump_megaflows()
+                    if "hash(l4" in line or "hash(sym" in line)
+        recirc_id = hashing.split(",")[0]
+        assert sum(line.startswith(f"{recirc_id},")
+                   for line in switch.dump_megaflows()) == 1
+
+
+def rewrite_after_nat(ovs):
+    """The bits that are not written keep what NAT has made of them."""
+    with DummySwitch(ovs) as switch:
+        for match in ("udp", "udp,nw_dst=10.0.0.0/16", "udp,nw_dst=10.0.0.1"):
+            for change, address in (
+                    ("load:2->ip_dst[0..1]", (20, 1, 1, 6)),
+                    ("set_field:2->reg0,move:reg0[0..1]->ip_dst[0..1]",
+                     (20, 1, 1, 6)),
+                    ("set_field:10.0.0.9->ip_dst", (10, 0, 0, 9))):
+                sent, _ = outputs(
+                    switch, [f"{match},actions=ct(commit,nat(dst=20.1.1.7)),"
+                             f"{change},3"], [udp()] * 2)
+                assert [tuple(frame[30:34]) for frame in sent
+                        ] == [address] * 2, (match, change, sent)
+
+
+def stack_without_bottom(ovs):
+    """Such a megaflow's key does not fit, which is no fault of revalidation.
+    The audit would abort if it took it for one."""
+    packet = frames.ethernet(frames.MACS,
+                             struct.pack("!HI42x", 0x8847, 17 << 12 | 64))
+    switch = DummySwitch(ovs, {"classifier-engine": "tupletree"})
+    switch.env["TUPLECLS_AUDIT"] = "1"
+    with switch:
+        sent, _ = outputs(switch, [
+            "mpls,mpls_label=17,actions=dec_mpls_ttl,3"], [packet] * 2)
+        assert len(sent) == 2
+        for n in range(3):
+            switch.load([f"table=2,reg0={n},actions=drop"])
+            switch.revalidate()
+        assert int(switch.call("coverage/read-counter", "revalidate_verified"))
+
+
+if __name__ == "__main__":
+    run_case(globals())
