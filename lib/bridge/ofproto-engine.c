@@ -360,10 +360,10 @@ run_table(struct ofproto *ofproto, uint8_t id)
         table_traffic_reset(&state->traffic);
     } else if (!state->is_promoted && bridge->engine == &tcls_auto
                && table_traffic_wants_index(&state->traffic)) {
+        /* The megaflows stay, since replacing them all could cost far more
+         * upcalls than have paid for the index. */
         COVERAGE_INC(live_index_bought);
         state->is_promoted = true;
-        bridge->remask_when_built |= (index == CLASSIFIER_INDEX_NONE
-                                      || index == CLASSIFIER_INDEX_IDLE);
         ovs_mutex_lock(&ofproto_mutex);
         classifier_index_promote(cls);
         ovs_mutex_unlock(&ofproto_mutex);

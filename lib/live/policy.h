@@ -23,8 +23,8 @@
 
 #define LIVE_MARGIN 10
 
-/* An index for a small table costs about as much as so many translations, with
- * the revalidation that follows.  It is bought by the same rule. */
+/* An index for a small table costs about as much as so many translations.
+ * It is bought by the same rule. */
 #define LIVE_INDEX_PRICE 20
 
 /* The self-check and the trial purchases each get one part in so many of the
