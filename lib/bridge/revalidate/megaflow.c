@@ -11,11 +11,15 @@
 #include "ofproto/ofproto-dpif-xlate.h"
 #include "ofproto/ofproto-dpif-xlate-cache.h"
 #include "openflow/classifier-audit.h"
+#include "openvswitch/vlog.h"
 #include "random.h"
 #include "timeval.h"
 #include "tuplecls/support/flag.h"
 
+VLOG_DEFINE_THIS_MODULE(tuplecls_revalidate);
+
 COVERAGE_DEFINE(revalidate_touched);
+COVERAGE_DEFINE(revalidate_unconfirmed);
 COVERAGE_DEFINE(revalidate_verified);
 
 /* A megaflow that changes have passed by is translated anyway, between one and
@@ -130,16 +134,40 @@ set_footprint(struct datapath_state *dp, struct megaflow_state *m,
     }
 }
 
-static void
-verify(struct datapath_state *dp, const struct megaflow_state *m,
-       const struct stored_megaflow *stored, const struct flow *flow,
-       const struct ofpbuf *actions, const struct xlate_out *xout)
+/* Is the background pass translating 'm', with no change in between? */
+static bool
+is_verifying(const struct datapath_state *dp, const struct megaflow_state *m)
 {
-    const struct ofpbuf *cached = stored->actions;
+    return m->verifying && change_log_is_at(&dp->live->changes, m->verifying);
+}
+
+/* That need not be a fault, since a flow can narrow the masks of packets that
+ * it does not match.  To tell would take a look at every flow. */
+static void
+note_unconfirmed(const struct flow *flow)
+{
+    static struct vlog_rate_limit rl = VLOG_RATE_LIMIT_INIT(1, 5);
+
+    COVERAGE_INC(revalidate_unconfirmed);
+    if (!VLOG_DROP_INFO(&rl)) {
+        char *packet = flow_to_string(flow, NULL);
+
+        VLOG_INFO("deleting a megaflow that revalidation had skipped, since "
+                  "a new one would differ: %s", packet);
+        free(packet);
+    }
+}
+
+static void
+verify(struct datapath_state *dp, const struct stored_megaflow *stored,
+       const struct flow_wildcards *has, const struct xlate_in *xin,
+       const struct xlate_out *xout)
+{
+    const struct ofpbuf *cached = stored->actions, *actions = xin->odp_actions;
+    const struct flow *flow = xin->upcall_flow;
 
     /* A slow path's actions are made anew for each packet. */
-    if (m->verifying && change_log_is_at(&dp->live->changes, m->verifying)
-        && !xout->slow && !stored->is_unfit && !xout->avoid_caching
+    if (!xout->slow && !stored->is_unfit && !xout->avoid_caching
         && !odp_actions_agree(flow, cached->data, cached->size,
                               actions->data, actions->size)) {
         suspicions_add(&dp->suspicions, &(struct difference) {
@@ -150,6 +178,8 @@ verify(struct datapath_state *dp, const struct megaflow_state *m,
                            .right_len = actions->size,
                            .reval_seq = stored->reval_seq,
                        });
+    } else if (flow_wildcards_has_extra(has, xin->wc)) {
+        note_unconfirmed(flow);
     }
 }
 
@@ -188,7 +218,9 @@ megaflow_translate(struct xlate_in *xin, struct xlate_out *xout,
     masks_translate(&t, xin, xout, stored, &has);
 
     if (xin->odp_actions) {
-        verify(dp, m, stored, flow, xin->odp_actions, xout);
+        if (is_verifying(dp, m)) {
+            verify(dp, stored, &has, xin, xout);
+        }
         m->serial = xout->changes_serial;
     }
     if (is_selective) {
@@ -231,6 +263,12 @@ megaflow_revalidate_live(struct datapath_state *dp, struct megaflow_state *m,
         xlate_cache_clear(xcache);
         xlate_cache_steal_entries(xcache, &new);
     } else {
+        if (is_verifying(dp, m)) {
+            struct flow flow;
+
+            miniflow_expand(m->live->flow, &flow);
+            note_unconfirmed(&flow);
+        }
         credits_drop_learning(xcache);
     }
     xlate_cache_uninit(&new);

@@ -198,6 +198,37 @@ def background_pass(ovs):
         switch.expected_errors = "revalidation had skipped"
 
 
+def background_deletion(ovs, mode):
+    """A forgotten flow blocks some of a megaflow's packets."""
+    switch = DummySwitch(ovs, CACHED | {"classifier-engine": "tupletree",
+                                        "live-tables": mode})
+    switch.env["TUPLECLS_FORGET_COOKIE"] = "77"
+
+    def passes(port):
+        before = len(switch.output(3))
+        switch.send([packet(0, port)])
+        return len(switch.output(3)) > before
+
+    with switch:
+        switch.add_patched_bridge()
+        switch.vsctl("set", "Bridge", "br1", "other_config:live-tables=never")
+        switch.load(["in_port=1,udp,actions=7", "in_port=7,actions=3"])
+        switch.load(["priority=1,udp,actions=in_port"], "br1")
+        switch.settle()
+        assert passes(80) and passes(80)
+        switch.revalidate()
+        switch.load(["cookie=77,udp,tp_dst=22,actions=drop"], "br1")
+        switch.revalidate()
+        assert passes(22)
+        assert bool(switch.live_packets()) == (mode == "always")
+        switch.call("time/warp", "60000")
+        switch.revalidate()
+        assert passes(80) and not passes(22)
+        wait_until(lambda: coverage(switch, "revalidate_unconfirmed"),
+                   "it is counted")
+        assert "a new one would differ: udp" in switch.log()
+
+
 def audit_aborts(ovs):
     switch = audited(ovs, CACHED)
     switch.env["TUPLECLS_FORGET_COOKIE"] = "77"

@@ -95,6 +95,15 @@ class DummySwitch(Switch):
         self.ofctl("add-flow", "phy", "actions=LOCAL")
         self.ofctl("add-tlv-map", BRIDGE, TLV_MAP)
 
+    def add_patched_bridge(self):
+        """Port 7 leads to br1."""
+        self.vsctl(*"""
+            add-br br1 -- set Bridge br1 datapath_type=dummy fail_mode=secure
+            -- add-port br0 to1 -- set Interface to1 type=patch
+                options:peer=to0 ofport_request=7
+            -- add-port br1 to0 -- set Interface to0 type=patch
+                options:peer=to1""".split())
+
     def of(self, *args):
         return self.ofctl("-O", "OpenFlow15", "--no-names", *args)
 

@@ -30,12 +30,7 @@ def header_scopes(ovs):
     with DummySwitch(ovs) as switch:
         switch.of("add-group", "br0",
                   "group_id=1,type=all,bucket=resubmit(,1),bucket=3")
-        switch.vsctl(*"""
-            add-br br1 -- set Bridge br1 datapath_type=dummy fail_mode=secure
-            -- add-port br0 to1 -- set Interface to1 type=patch
-                options:peer=to0 ofport_request=7
-            -- add-port br1 to0 -- set Interface to0 type=patch
-                options:peer=to1""".split())
+        switch.add_patched_bridge()
         for packet, change, size in (
                 (inner, "encap(nsh),encap(ethernet)", None),
                 (inner, "encap(nsh),encap(ethernet),4", len(in_nsh)),
