@@ -12,6 +12,7 @@
 #include "datapath/dpif-netdev-engine.h"
 #include "ofproto/connmgr.h"
 #include "ofproto/ofproto-dpif.h"
+#include "openflow/classifier-memo.h"
 #include "openvswitch/poll-loop.h"
 #include "openvswitch/vlog.h"
 #include "seq.h"
@@ -410,6 +411,25 @@ watch_surroundings(struct ofproto *ofproto)
     }
 }
 
+/* Replaces the memo if it is too small for 'n_flows', or far too large. */
+static void
+size_memo(struct bridge_state *bridge, size_t n_flows)
+{
+    struct classifier_memo *old = ovsrcu_get_protected(
+        struct classifier_memo *, &bridge->memo);
+    size_t has = old ? old->n_slots : 0;
+    size_t wants = (tcls_flag(&bridge->is_stock) ? 0
+                    : classifier_memo_slots_for(n_flows));
+
+    if (has < wants || has > 4 * wants) {
+        ovsrcu_set(&bridge->memo,
+                   wants ? classifier_memo_create(wants) : NULL);
+        if (old) {
+            ovsrcu_postpone(classifier_memo_destroy, old);
+        }
+    }
+}
+
 /* Does a bounded amount of work, and arranges for poll_block() to wake up when
  * there is more. */
 void
@@ -418,6 +438,7 @@ ofproto_engine_run(struct ofproto *ofproto)
     struct bridge_state *bridge = ofproto->tuplecls;
     bool is_filling = false, is_building = false, has_index = false;
     enum live_mode mode;
+    size_t n_flows = 0;
     const char *why;
 
     seq_wait(classifier_index_seq(), seq_read(classifier_index_seq()));
@@ -432,6 +453,7 @@ ofproto_engine_run(struct ofproto *ofproto)
         if (!ofproto->tables[id].n_flows && !state->live_reason) {
             continue;
         }
+        n_flows += ofproto->tables[id].n_flows;
         index = run_table(ofproto, id);
         has_index |= index != CLASSIFIER_INDEX_NONE;
         is_filling |= index == CLASSIFIER_INDEX_FILLING;
@@ -439,6 +461,7 @@ ofproto_engine_run(struct ofproto *ofproto)
         update_live_mode(ofproto, id, mode, why);
     }
     atomic_store_relaxed(&bridge->has_index, has_index);
+    size_memo(bridge, n_flows);
 
     /* A pause lets a thread that wants 'ofproto_mutex' have it. */
     if (is_filling || (is_building && bridge->remask_when_built)) {
@@ -486,6 +509,8 @@ ofproto_engine_destroy(struct ofproto *ofproto)
         for (size_t id = 0; id < ARRAY_SIZE(bridge->tables); id++) {
             live_table_unref(table_state_live(&bridge->tables[id]));
         }
+        classifier_memo_destroy(ovsrcu_get_protected(struct classifier_memo *,
+                                                     &bridge->memo));
         tcls_setting_destroy(&bridge->engine_setting);
         tcls_choice_destroy(&bridge->live_setting);
         free(bridge);

@@ -181,6 +181,24 @@ create_table(struct classifier *cls, const struct cls_subtable *subtable,
     seq_change(classifier_index_seq());
 }
 
+static void
+renew_stamp(struct classifier *cls)
+{
+    static atomic_ullong last_stamp;
+    unsigned long long int stamp;
+
+    atomic_add_relaxed(&last_stamp, 1, &stamp);
+    atomic_store_explicit(&cls->index.stamp, stamp + 1, memory_order_release);
+}
+
+/* Call before publishing a 'version' in which a rule comes or goes. */
+void
+classifier_index_expect(struct classifier *cls, ovs_version_t version)
+{
+    atomic_store_relaxed(&cls->index.changed_in, version);
+    renew_stamp(cls);
+}
+
 void
 classifier_index_init(struct classifier *cls)
 {
@@ -190,6 +208,7 @@ classifier_index_init(struct classifier *cls)
     ovsrcu_init(&cls->index.table, NULL);
     atomic_init(&cls->index.filling, false);
     cls->index.choice = forced ? forced : &tcls_tss;
+    renew_stamp(cls);
 }
 
 void
@@ -207,6 +226,9 @@ classifier_index_update(struct classifier *cls,
 {
     bool was_indexed = old_head && is_indexed(cls, old_head);
     struct tcls_table *table = get_table(cls);
+
+    /* A list that no version sees any more may have been in masks. */
+    renew_stamp(cls);
 
     cls->index.n_lists += !old_head - !new_head;
     if (new_head) {

@@ -33,6 +33,8 @@ struct tcls_table_stats;
 struct classifier_index {
     OVSRCU_TYPE(struct tcls_table *) table;     /* NULL: use the subtables. */
     atomic_bool filling;        /* Does 'table' lack some lists? */
+    atomic_ullong stamp;        /* No other set of rules has had this one. */
+    atomic_ullong changed_in;   /* The last version that changes a rule. */
 
     /* For writers. */
     const struct tcls_engine *choice;
@@ -52,6 +54,24 @@ void classifier_index_update(struct classifier *, const struct cls_subtable *,
 void classifier_index_publish(struct classifier *);
 bool classifier_index_wants_max_priority(const struct classifier *,
                                          const struct cls_subtable *);
+
+/* Telling whether two lookups have seen the same rules. */
+void classifier_index_expect(struct classifier *, ovs_version_t);
+
+/* Lookups that get the same stamp see the same rules.  Returns 0 if a change
+ * is under way that 'version' does not have.  Thread-safe. */
+static inline uint64_t
+classifier_index_get_stamp(const struct classifier_index *index_,
+                           ovs_version_t version)
+{
+    struct classifier_index *index = CONST_CAST(struct classifier_index *,
+                                                index_);
+    unsigned long long int stamp, changed_in;
+
+    atomic_read_explicit(&index->stamp, &stamp, memory_order_acquire);
+    atomic_read_relaxed(&index->changed_in, &changed_in);
+    return version >= changed_in ? stamp : 0;
+}
 
 /* What a search of the subtables would have found. */
 struct classifier_index_matches {

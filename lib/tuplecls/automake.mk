@@ -61,6 +61,8 @@ lib_libopenvswitch_la_SOURCES += \
 	lib/openflow/classifier-batch.h \
 	lib/openflow/classifier-index.c \
 	lib/openflow/classifier-index.h \
+	lib/openflow/classifier-memo.c \
+	lib/openflow/classifier-memo.h \
 	lib/openflow/classifier-tries.c \
 	lib/openflow/classifier-tries.h \
 	lib/tuplecls/containers/multimap.c \

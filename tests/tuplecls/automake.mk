@@ -99,6 +99,7 @@ tests_ovstest_SOURCES += \
 	tests/tuplecls/unit/test-clauses.c \
 	tests/tuplecls/unit/test-decomposition.c \
 	tests/tuplecls/unit/test-dpcls-oracle.c \
+	tests/tuplecls/unit/test-memo.c \
 	tests/tuplecls/unit/test-partitionsort.c \
 	tests/tuplecls/unit/test-rebuilder.c \
 	tests/tuplecls/unit/test-smartsplit.c \

@@ -14,6 +14,7 @@
 struct table_state {
     struct table_traffic traffic;
     OVSRCU_TYPE(struct live_table *) live;      /* NULL if it never was. */
+    atomic_bool has_had_conj_id;                /* In a flow's match. */
 
     bool is_promoted;
     uint64_t used_serial;       /* Of its index, when last seen live. */
@@ -27,6 +28,7 @@ struct bridge_state {
     atomic_bool has_live_miss;          /* Has a path asked the controllers? */
     atomic_bool watches_traffic;        /* Is "auto" free to choose? */
     atomic_bool bars_live_tables;       /* For its packets, in any bridge. */
+    OVSRCU_TYPE(struct classifier_memo *) memo;     /* NULL if 'is_stock'. */
 
     struct tcls_setting engine_setting;
     struct tcls_choice live_setting;

@@ -31,6 +31,7 @@ translation_run(struct translation *t, struct xlate_in *xin,
     t->has_index = tcls_flag(&xin->ofproto->up.tuplecls->has_index);
     t->is_thawed = xin->frozen_state != NULL;
     t->needs_mask = xin->wc != NULL;
+    t->counts_packet = xin->resubmit_stats != NULL;
 
     /* No flow can read these.  But a recirculation would freeze them, and so
      * give each megaflow before it an ID of its own, and all after it too. */
@@ -85,10 +86,15 @@ translation_finish_mask(struct translation *t, const struct flow *flow)
 
 /* Lookups. */
 
+/* The table's flag saves most lookups two cache misses. */
 static bool
-matches_conj_id(const struct rule_dpif *rule)
+matches_conj_id(const struct translation_lookup *l,
+                const struct rule_dpif *rule)
 {
-    return MINIFLOW_GET_U32(&rule->up.cr.match.mask->masks, conj_id);
+    struct bridge_state *bridge = l->ofproto->up.tuplecls;
+
+    return (tcls_flag(&bridge->tables[l->table_id].has_had_conj_id)
+            && MINIFLOW_GET_U32(&rule->up.cr.match.mask->masks, conj_id));
 }
 
 static void
@@ -101,7 +107,7 @@ record_lookup(struct translation *t, const struct translation_lookup *l,
                      l->flow,
                      (l->wc != t->wc || t->swaps_tuples ? FOOTPRINT_NO_HEADERS
                       : FOOTPRINT_ALL),
-                     (!rule || matches_conj_id(rule) ? 0
+                     (!rule || matches_conj_id(l, rule) ? 0
                       : rule->up.cr.priority));
 }
 
@@ -114,7 +120,8 @@ prove_mask(const struct translation *t, const struct translation_lookup *l,
     const struct flow *flow = l->flow, *mask = &t->proven_mask->masks;
     struct flow_wildcards known;
 
-    if (l->wc != t->wc || t->swaps_tuples || (rule && matches_conj_id(rule))
+    if (l->wc != t->wc || t->swaps_tuples
+        || (rule && matches_conj_id(l, rule))
         || !is_ip_any(flow) || flow->dl_type != t->arrived->dl_type) {
         return;
     }
@@ -176,9 +183,11 @@ translation_lookup(struct translation *t, struct ofproto_dpif *ofproto,
         .ofproto = ofproto,
         .table_id = table_id,
         .cls = &ofproto->up.tables[table_id].cls,
+        .memo = ovsrcu_get(struct classifier_memo *, &bridge->memo),
         .version = version,
         .flow = flow,
         .wc = wc,
+        .counts_packet = t->counts_packet,
 
         /* Behind a tunnel header's push, the packet is another. */
         .live = (wc == t->wc ? table_state_live(&bridge->tables[table_id])
@@ -186,6 +195,7 @@ translation_lookup(struct translation *t, struct ofproto_dpif *ofproto,
     };
     struct rule_dpif *rule;
 
+    translation_look_ahead(t, &l);
     if (!t->path || !steps_lookup(t, &l, &rule)) {
         rule = look_up(t, &l);
     }

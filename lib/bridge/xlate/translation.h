@@ -49,10 +49,12 @@ struct translation {
     bool has_index;             /* In any table of that bridge. */
     bool is_thawed;
     bool needs_mask;
+    bool counts_packet;
     bool has_finished_mask;
     bool swaps_tuples;          /* During the lookup of resubmit(,,ct). */
     bool is_tallied;            /* Does the datapath count the last lookup? */
     size_t n_lookups;
+    const struct rule_dpif *guess;      /* For translation_look_ahead(). */
     unsigned int reads;         /* For reads.c. */
 
     /* The flows that it has hit in tables that are, or could be, live. */
@@ -75,14 +77,18 @@ struct translation_lookup {
     struct ofproto_dpif *ofproto;
     uint8_t table_id;
     const struct classifier *cls;
+    const struct classifier_memo *memo; /* May be null. */
     ovs_version_t version;
     struct flow *flow;
     struct flow_wildcards *wc;
+    bool counts_packet;                 /* On the flow that it finds. */
     struct live_table *live;            /* NULL unless it may be live here. */
 };
 
 struct rule_dpif *translation_search(const struct translation_lookup *,
                                      struct flow_wildcards *);
+void translation_look_ahead(struct translation *,
+                            const struct translation_lookup *);
 void translation_get_bits(const struct translation *,
                           const struct flow_wildcards *, struct live_bits *);
 void translation_note_live_rule(struct translation *,
