@@ -18,8 +18,9 @@ COVERAGE_DEFINE(flow_hint_hit);
 #define SLOT_BITS 18
 #define N_SLOTS (UINT32_C(1) << SLOT_BITS)
 
-/* A million hints, as in the SMC. */
-#define N_BUCKETS (UINT32_C(1) << 16)
+/* Up to a million hints, as in the SMC. */
+#define MIN_BUCKETS 256
+#define MAX_BUCKETS 65536
 #define BUCKET_HINTS 16
 
 /* One connection in so many always has hints.  The others do while that sample
@@ -113,13 +114,13 @@ hint_hash(const struct dp_packet *packet, const struct netdev_flow_key *key)
 static struct hint_bucket *
 bucket_of(const struct flow_hints *hints, uint32_t hash)
 {
-    return &hints->buckets[hash % N_BUCKETS];
+    return &hints->buckets[hash % N_SLOTS * hints->n_buckets / N_SLOTS];
 }
 
 static bool
 is_sampled(uint32_t hash)
 {
-    return hash % N_BUCKETS < N_BUCKETS / SAMPLE_RATE;
+    return hash % N_SLOTS < N_SLOTS / SAMPLE_RATE;
 }
 
 /* Returns the slot that 'bucket' has for 'hash', or 0. */
@@ -209,11 +210,41 @@ follow_hints(const struct flow_hints *hints, odp_port_t in_port,
 static void
 judge_sample(struct flow_hints *hints, uint32_t sample, uint32_t hits)
 {
+    hints->n_sampled_misses += count_1bits(sample & ~hits);
     hints->n_sampled += count_1bits(sample);
     hints->n_sampled_hits += count_1bits(sample & hits);
     if (hints->n_sampled >= SAMPLE_SIZE) {
         hints->pay = hints->n_sampled_hits >= MIN_SAMPLE_HITS;
         hints->n_sampled = hints->n_sampled_hits = 0;
+    }
+}
+
+/* Have there been enough new hints to fill half of the buckets? */
+static bool
+is_outgrown(const struct flow_hints *hints)
+{
+    return (hints->n_buckets < MAX_BUCKETS
+            && (hints->n_sampled_misses * SAMPLE_RATE
+                >= hints->n_buckets * BUCKET_HINTS / 2));
+}
+
+/* Fresh memory is dear, so it comes only as the traffic pays for it.  The old
+ * hints stay, in each bucket that their hashes may now pick. */
+static void
+grow(struct flow_hints *hints)
+{
+    struct hint_bucket *old = hints->buckets;
+
+    hints->n_buckets = old ? 2 * hints->n_buckets : MIN_BUCKETS;
+    hints->buckets = tcls_alloc_pages(hints->n_buckets * sizeof *old);
+    if (old) {
+        for (size_t i = 0; i < hints->n_buckets; i++) {
+            hints->buckets[i] = old[i / 2];
+        }
+        tcls_free_pages(old);
+    } else {
+        memset(hints->buckets, 0, MIN_BUCKETS * sizeof *old);
+        hints->pay = true;
     }
 }
 
@@ -264,10 +295,8 @@ flow_hints_lookup(struct flow_hints *hints, struct dpcls *cls,
         || dpcls_index_get_default() != &tcls_auto) {
         return dpcls_lookup(cls, keys, rules, n, n_probes);
     }
-    if (OVS_UNLIKELY(!hints->buckets)) {
-        hints->buckets = tcls_alloc_pages(N_BUCKETS * sizeof *hints->buckets);
-        memset(hints->buckets, 0, N_BUCKETS * sizeof *hints->buckets);
-        hints->pay = true;
+    if (OVS_UNLIKELY(is_outgrown(hints))) {
+        grow(hints);
     }
 
     for (size_t i = 0; i < n; i++) {

@@ -32,6 +32,8 @@ struct netdev_flow_key;
 struct flow_hints {
     OVSRCU_TYPE(struct flow_slots *) slots;
     struct hint_bucket *buckets;        /* NULL until they are needed. */
+    uint64_t n_buckets;                 /* A power of 2. */
+    uint64_t n_sampled_misses;          /* Ever. */
 
     bool pay;                           /* If not, only a sample uses them. */
     uint16_t n_sampled, n_sampled_hits;
