@@ -63,10 +63,13 @@ def small_table_with_many_megaflows(ovs):
         assert switch.megaflows() == 10
 
         switch.send([from_host(n) for n in range(11, 600)])
-        wait_until(lambda: switch.megaflows() <= 2, "the masks are ours")
+        wait_until(lambda: not switch.shown("engine").startswith("tss"),
+                   "the table has an index")
+        switch.settle()
         before = switch.upcalls()
-        switch.send([from_host(n) for n in range(1000, 1200)])
+        switch.send([from_host(n) for n in range(1, 1200)])
         assert switch.upcalls() <= before + 1
+        assert switch.megaflows() >= 200, "the old megaflows have gone"
 
 
 def small_table_with_unsteady_megaflows(ovs):

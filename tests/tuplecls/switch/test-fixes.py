@@ -87,6 +87,7 @@ def stack_without_bottom(ovs):
                              struct.pack("!HI42x", 0x8847, 17 << 12 | 64))
     switch = DummySwitch(ovs, {"classifier-engine": "tupletree"})
     switch.env["TUPLECLS_AUDIT"] = "1"
+    switch.expected_errors = "error parsing flow key"       # As on stock.
     with switch:
         sent, _ = outputs(switch, [
             "mpls,mpls_label=17,actions=dec_mpls_ttl,3"], [packet] * 2)
