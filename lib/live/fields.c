@@ -5,17 +5,6 @@
 
 #include "ovs-thread.h"
 
-#define WORD(MEMBER) (offsetof(struct flow, MEMBER) / sizeof(uint64_t))
-
-const uint8_t live_words[LIVE_N_WORDS] = {
-    WORD(ct_mark), WORD(ct_label), WORD(ct_label) + 1,
-    WORD(dl_dst), WORD(dl_dst) + 1, WORD(nw_src), WORD(ct_nw_src),
-    WORD(ipv6_src), WORD(ipv6_src) + 1, WORD(ipv6_dst), WORD(ipv6_dst) + 1,
-    WORD(ct_ipv6_src), WORD(ct_ipv6_src) + 1,
-    WORD(ct_ipv6_dst), WORD(ct_ipv6_dst) + 1,
-    WORD(nw_proto), WORD(tcp_flags), WORD(tp_src),
-};
-
 /* The fields that a pipeline finds many values in. */
 const struct flow_wildcards *
 live_searchable(void)

@@ -20,7 +20,16 @@ struct live_bits {
     uint64_t words[LIVE_N_WORDS];
 };
 
-extern const uint8_t live_words[LIVE_N_WORDS];
+#define WORD FLOW_U64_OFFSET
+static const uint8_t live_words[LIVE_N_WORDS] = {
+    WORD(ct_mark), WORD(ct_label), WORD(ct_label) + 1,
+    WORD(dl_dst), WORD(dl_dst) + 1, WORD(nw_src), WORD(ct_nw_src),
+    WORD(ipv6_src), WORD(ipv6_src) + 1, WORD(ipv6_dst), WORD(ipv6_dst) + 1,
+    WORD(ct_ipv6_src), WORD(ct_ipv6_src) + 1,
+    WORD(ct_ipv6_dst), WORD(ct_ipv6_dst) + 1,
+    WORD(nw_proto), WORD(tcp_flags), WORD(tp_src),
+};
+#undef WORD
 
 const struct flow_wildcards *live_searchable(void);
 void live_swap_tuples(struct flow *, bool ipv4);
@@ -28,6 +37,8 @@ void live_swap_tuples(struct flow *, bool ipv4);
 static inline void
 live_bits_get(const struct flow *flow, struct live_bits *bits)
 {
+    /* Each lookup of an upcall does this twice. */
+#pragma GCC unroll 18
     for (size_t i = 0; i < LIVE_N_WORDS; i++) {
         bits->words[i] = flow_u64_value(flow, live_words[i]);
     }

@@ -309,7 +309,7 @@ classifier_memo_guess(const struct classifier_memo *memo,
     switch (stamp ? probe(get_slot(memo, hash), stamp, flow, &e, &hash)
             : PROBE_VACANT) {
     case PROBE_HIT:
-        return e.rule;
+        return e.shape.is_partial ? NULL : e.rule;
     case PROBE_NEXT:
         prefetch_slot(get_slot(memo, hash));
         return NULL;

@@ -16,9 +16,14 @@ get_added(const struct translation *t, const struct translation_lookup *l,
     uint64_t any = 0;
 
     translation_get_bits(t, l->wc, added);
-    if (!memcmp(added, before, sizeof *added)) {
+    for (size_t i = 0; i < LIVE_N_WORDS; i++) {
+        any |= added->words[i] ^ before->words[i];
+    }
+    if (!any) {
         return false;
     }
+
+    any = 0;
     searchable = &live_searchable()->masks;
     for (size_t i = 0; i < LIVE_N_WORDS; i++) {
         added->words[i] &= (~before->words[i]

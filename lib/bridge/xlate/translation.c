@@ -41,8 +41,8 @@ translation_search(const struct translation_lookup *l,
 }
 
 /* A lookup waits for a slot of the memo, then for its flow, and then for that
- * flow's actions.  Pipelines mostly go on to the next table, so this starts
- * those three steps for the three tables after that of 'l'. */
+ * flow's actions.  While a pipeline goes from each table to the next, this
+ * starts those three steps for the three tables after that of 'l'. */
 void
 translation_look_ahead(struct translation *t,
                        const struct translation_lookup *l)
@@ -56,11 +56,13 @@ translation_look_ahead(struct translation *t,
         OVS_PREFETCH(actions + CACHE_LINE_SIZE);
         t->guess = NULL;
     }
-    if (l->memo && l->table_id + 3 < l->ofproto->up.n_tables) {
+    if (l->memo && table == t->next_table
+        && l->table_id + 3 < l->ofproto->up.n_tables) {
         t->guess = fetch_rule(l, classifier_memo_guess(l->memo, &table[2].cls,
                                                        l->version, l->flow));
         classifier_memo_prefetch(l->memo, &table[3].cls, l->version, l->flow);
     }
+    t->next_table = table + 1;
 }
 
 /* Stores the packet's searchable bits that 'wc', a lookup's mask, has. */

@@ -54,12 +54,15 @@ struct translation {
     bool swaps_tuples;          /* During the lookup of resubmit(,,ct). */
     bool is_tallied;            /* Does the datapath count the last lookup? */
     size_t n_lookups;
-    const struct rule_dpif *guess;      /* For translation_look_ahead(). */
     unsigned int reads;         /* For reads.c. */
 
     /* The flows that it has hit in tables that are, or could be, live. */
     size_t n_live_rules;
     const struct rule_dpif *live_rules[LIVE_MAX_STEPS];
+
+    /* For translation_look_ahead(). */
+    const struct oftable *next_table;
+    const struct rule_dpif *guess;
 
     /* For sharing.c. */
     struct live_bits table_bits;
