@@ -199,6 +199,17 @@ classifier_index_expect(struct classifier *cls, ovs_version_t version)
     renew_stamp(cls);
 }
 
+/* Makes the stamp 0 until the next change, if it is 'stamp'.  Thread-safe. */
+void
+classifier_index_drop_stamp(const struct classifier_index *index,
+                            uint64_t stamp)
+{
+    unsigned long long int expected = stamp;
+
+    atomic_compare_exchange_strong(
+        &CONST_CAST(struct classifier_index *, index)->stamp, &expected, 0);
+}
+
 void
 classifier_index_init(struct classifier *cls)
 {

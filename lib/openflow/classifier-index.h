@@ -57,9 +57,12 @@ bool classifier_index_wants_max_priority(const struct classifier *,
 
 /* Telling whether two lookups have seen the same rules. */
 void classifier_index_expect(struct classifier *, ovs_version_t);
+void classifier_index_drop_stamp(const struct classifier_index *,
+                                 uint64_t stamp);
 
-/* Lookups that get the same stamp see the same rules.  Returns 0 if a change
- * is under way that 'version' does not have.  Thread-safe. */
+/* Lookups that get the same stamp see the same rules.  Returns 0 if it has
+ * been dropped, or if a change is under way that 'version' does not have.
+ * Thread-safe. */
 static inline uint64_t
 classifier_index_get_stamp(const struct classifier_index *index_,
                            ovs_version_t version)

@@ -197,6 +197,26 @@ search(const struct classifier *cls, ovs_version_t version, struct flow *flow,
     }
 }
 
+static bool
+is_register(size_t index)
+{
+    return (index >= FLOW_U64_OFFSET(metadata)
+            && index < FLOW_U64_OFFSET(skb_priority));
+}
+
+static bool
+reads_registers(const struct entry *e)
+{
+    bool any = false;
+
+    for (size_t i = 0; i < e->shape.n_words; i++) {
+        any |= is_register(e->shape.indexes[i]);
+    }
+    return any;
+}
+
+/* A table that goes by addresses and not by registers will do so for most
+ * packets, and they should not look here first. */
 static void
 find_or_add(const struct classifier_memo *memo, uint64_t stamp,
             const struct classifier *cls, ovs_version_t version,
@@ -216,7 +236,11 @@ find_or_add(const struct classifier_memo *memo, uint64_t stamp,
     } else {
         COVERAGE_INC(classifier_memo_miss);
         search(cls, version, flow, e);
-        write_slot(slot, stamp, flow, e);
+        if (e->shape.is_partial && !reads_registers(e)) {
+            classifier_index_drop_stamp(&cls->index, stamp);
+        } else {
+            write_slot(slot, stamp, flow, e);
+        }
     }
 }
 
@@ -228,8 +252,7 @@ narrows(const struct entry *e, const struct flow_wildcards *wc)
         size_t index = e->shape.indexes[i];
 
         if (e->masks[i] & ~flow_u64_value(&wc->masks, index)
-            && (index < FLOW_U64_OFFSET(metadata)
-                || index >= FLOW_U64_OFFSET(skb_priority))) {
+            && !is_register(index)) {
             return true;
         }
     }
@@ -292,7 +315,9 @@ classifier_memo_prefetch(const struct classifier_memo *memo,
 {
     uint64_t stamp = classifier_index_get_stamp(&cls->index, version);
 
-    prefetch_slot(get_slot(memo, first_hash(stamp, flow)));
+    if (stamp) {
+        prefetch_slot(get_slot(memo, first_hash(stamp, flow)));
+    }
 }
 
 /* Returns the rule that the first slot has for 'flow'.  If there is none,
