@@ -104,11 +104,12 @@ rounds_scan(struct datapath_state *dp)
     n = (tcls_flag(&dp->is_selective)
          ? get_changes(&dp->live->changes, scanned, latest, changes) : 0);
     if (n == SIZE_MAX) {
-        atomic_store(&dp->anything_at, latest);
         watchlist_scan(dp->watchlist, changes, 0, &scan);
+    }
+    if (n == SIZE_MAX
+        || (n && !watchlist_scan(dp->watchlist, changes, n, &scan))) {
+        atomic_store(&dp->anything_at, latest);
         scan.n_touched = scan.n_megaflows;
-    } else if (n) {
-        watchlist_scan(dp->watchlist, changes, n, &scan);
     }
     atomic_store(&dp->scanned, latest);
 

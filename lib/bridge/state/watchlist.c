@@ -164,12 +164,17 @@ add_id(struct watch_scan *scan, const struct watch_item *item, size_t *n_known)
 }
 
 /* Sets 'touched_at' in each item that one of the 'n' 'changes', all to flows,
- * may affect, and reports them in 'scan'. */
-void
+ * may affect, and reports them in 'scan'.
+ *
+ * The shards are random samples.  Once they have shown that most items are
+ * affected, and more than 'scan' has room for, it is quicker to take all for
+ * affected.  Then this only counts the rest, and returns false. */
+bool
 watchlist_scan(struct watchlist *list, const struct change *const changes[],
                size_t n, struct watch_scan *scan)
 {
     struct change_summary summaries[CHANGE_MAX_RUN];
+    bool is_worthwhile = true;
     size_t n_known = 0;
 
     for (size_t i = 0; i < n; i++) {
@@ -180,7 +185,7 @@ watchlist_scan(struct watchlist *list, const struct change *const changes[],
 
         ovs_mutex_lock(&shard->mutex);
         scan->n_megaflows += shard->n;
-        for (size_t j = 0; j < shard->n; j++) {
+        for (size_t j = 0; is_worthwhile && j < shard->n; j++) {
             const struct watch_entry *entry = &shard->entries[j];
             uint64_t serial = last_touch(entry, changes, summaries, n, scan);
 
@@ -190,5 +195,7 @@ watchlist_scan(struct watchlist *list, const struct change *const changes[],
             }
         }
         ovs_mutex_unlock(&shard->mutex);
+        is_worthwhile &= n_known <= MAX(scan->max_ids, scan->n_megaflows / 2);
     }
+    return is_worthwhile;
 }

@@ -46,7 +46,7 @@ void watchlist_add(struct watchlist *, struct watch_item *,
 void watch_item_set_footprint(struct watch_item *, struct footprint *);
 void watch_item_destroy(struct watch_item *);
 
-void watchlist_scan(struct watchlist *, const struct change *const[], size_t n,
+bool watchlist_scan(struct watchlist *, const struct change *const[], size_t n,
                     struct watch_scan *);
 
 #endif /* bridge/state/watchlist.h */
