@@ -22,6 +22,8 @@ from tuplecls.switch import (BRIDGE, Switch, SwitchError, exit_on_signals,
 SIZES = (10000, 100000)
 N_TABLES = 20
 TIMEOUT_SECONDS = 60
+POLL_SECONDS = 0.005
+QUIET_SECONDS = 0.3
 
 # Each port has a destination.  Every so many packets go to the first.
 HOSTS = {"one": "10.1.0.1", "all": "10.2.0.1"}
@@ -62,20 +64,25 @@ def fill_cache(switch: Switch, n_megaflows: int) -> None:
 
 
 def time_drop(switch: Switch, controller: Controller, port: str) -> float:
-    """Turns the packets that still get out into seconds, at their rate before
-    the change.  Asking until they stop would hold the revalidators up."""
+    """Returns the seconds until the last packet has got out.  Asking too often
+    would hold the revalidators up, so the packets since the last poll but one
+    are turned into time, at their rate before the change."""
     start, before = time.monotonic(), sent(switch, port)
     time.sleep(0.2)
     rate = (sent(switch, port) - before) / (time.monotonic() - start)
 
     controller.add_drop(0, int(IPv4Address(HOSTS[port])))
     controller.barrier()
-    start, first = time.monotonic(), sent(switch, port)
-    unseen = time.monotonic() - start
-    last = -1
-    while last != (last := sent(switch, port)):
-        time.sleep(0.2)
-    return unseen + (last - first) / rate
+    start, count = time.monotonic(), sent(switch, port)
+    end = polled = time.monotonic()
+    while polled < end + QUIET_SECONDS:
+        time.sleep(POLL_SECONDS)
+        before, count = count, sent(switch, port)
+        now = time.monotonic()
+        if count > before:
+            end = min(polled + (count - before) / rate, now)
+        polled = now
+    return end - start
 
 
 def measure(ovs: Path, n_megaflows: int) -> dict[str, float]:
