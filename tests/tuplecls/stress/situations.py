@@ -22,7 +22,7 @@ from tuplecls.switch import Switch
 # Traffic that repeats is measured once it is cached.
 WARM_UP_SECONDS = 3
 N_SPELLS = 12
-SPELL_SECONDS = 0.07
+SPELL_SECONDS = 0.05
 
 # Other traffic passes once from a cold cache, and again if that was quick.
 N_NEW = 500000
@@ -35,7 +35,9 @@ WHOLE_PASS_SECONDS = 4
 # "coverage/show" has the rates of the last whole period of five seconds.
 CHURN_SECONDS = 10.5
 
-NO_SMC = {"smc-enable": "false", "emc-insert-inv-prob": "100"}
+CACHES = {"emc": {"smc-enable": "false", "emc-insert-inv-prob": "100"},
+          "none": {"smc-enable": "false", "emc-insert-inv-prob": "0"},
+          "smc": bench_ovn.SMC}
 
 
 class Rig(ExitStack):
@@ -69,9 +71,13 @@ def rest(switch):
 
 
 def cached_spells(switch, wait):
+    """The revalidators rest, since a switch is suspended between its spells,
+    and a round that seemed that long would lower the flow limit."""
+    switch.call("revalidator/pause")
     for _ in range(N_SPELLS):
         switch.call("dpif-netdev/pmd-stats-clear")
         yield wait(SPELL_SECONDS)
+    switch.call("revalidator/resume")
 
 
 def cold_spells(switch, folder, n_packets, seconds):
@@ -98,7 +104,7 @@ class Table:
     new_share: float = 0            # Of the packets.  If 0, they repeat.
     actions: str = ""               # Come before each flow's output.
     slow_ports: bool = False        # Long frames, written to a file.
-    smc: bool = False
+    cache: str = "emc"
 
     def prepare(self, rig, folder):
         flows, pcap = folder / "flows", folder / "pcap"
@@ -115,7 +121,7 @@ class Table:
             write_pcap(pcap, [frame.ljust(1500) for frame in read_pcap(pcap)])
 
     def spells(self, switch, folder):
-        switch.configure(bench_ovn.SMC if self.smc else NO_SMC)
+        switch.configure(CACHES[self.cache])
         if self.new_share:
             return cold_spells(switch, folder, N_NEW, NEW_SECONDS)
         bench_random.prepare(switch, folder)
@@ -142,7 +148,7 @@ class RandomCase:
             + [f"flow add {flow}\n" for flow in case.pipeline.flows]))
 
     def spells(self, switch, folder):
-        switch.configure(NO_SMC)
+        switch.configure(CACHES["emc"])
         return cold_spells(switch, folder, self.n_packets,
                            WHOLE_PASS_SECONDS)
 
@@ -190,9 +196,10 @@ READ_PORTS = "multipath(symmetric_l4,0,modulo_n,4,0,reg1[0..7]),"
 FITTING = {
     "one-flow": Table("routes --rules=1"),
     "acl-in-emc": Table("acl --packets=200"),
+    "acl-no-emc": Table("acl --packets=600", cache="none"),
     "routes-cached": Table("routes"),
     "firewall-cached": Table("firewall --rules=1000 --packets=8000"),
-    "fields-smc": Table("fields --rules=300 --packets=16000", smc=True),
+    "fields-smc": Table("fields --rules=300 --packets=16000", cache="smc"),
     "ipv6-slow-ports": Table("ipv6 --packets=16000", slow_ports=True),
     "acl-new": Table("acl", 1),
     "ipv6-third-new": Table("ipv6", 0.3),
@@ -211,7 +218,7 @@ JUDGING = {
     "routes-zipf": Table("routes --traffic=zipf --seed=2"),
     "ipv6-cached": Table("ipv6 --rules=3000 --seed=2"),
     "acl-cached": Table("acl --packets=20000 --seed=2"),
-    "acl-smc": Table("acl --packets=20000 --seed=3", smc=True),
+    "acl-smc": Table("acl --packets=20000 --seed=3", cache="smc"),
     "explosion": Table("explosion --packets=2000"),
     "firewall-new": Table("firewall --seed=2", 1),
     "fields-tenth-new": Table("fields --seed=2", 0.1),

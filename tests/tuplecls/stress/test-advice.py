@@ -11,6 +11,7 @@ import json
 import math
 import os
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -25,9 +26,10 @@ from tuplecls.switch import BRIDGE, exit_on_signals, off_pmd_core
 MIN_NARROW = 8
 MAX_SPAN = 3
 
-# A fit leaves this much room beyond the furthest of its situations.  The worst
-# case gets more, since it is a promise.
-MARGINS = {"worst_case": 1.35, "best_case": 1.2}
+# A fit leaves this much room beyond the furthest of its situations.  Upcalls
+# get more, since their cost varies with that of page faults.
+MARGINS = {"worst_case": 1.2, "best_case": 1.3}
+UPCALL_MARGIN = 1.5
 
 TERMS = ("kept_ns", "scatter_ns", "searches_ns", "upcalls_ns")
 RATIOS = [2 ** (n / 4) for n in range(-10, 11)]
@@ -37,36 +39,47 @@ WARM_HEAP = ":".join(f"glibc.malloc.{name}={1 << bits}" for name, bits in (
     ("trim_threshold", 32), ("top_pad", 26), ("mmap_threshold", 25)))
 
 
-def run(situation, rig, files, evidence):
-    """Returns the figures of the fastest spell, which the machine has
-    disturbed least.  Saves in 'evidence', if any, what an operator would."""
-    switch = rig.switch_for(situation)
-    spells = []
-    with off_pmd_core():
-        for side_cores in situation.spells(switch, files):
-            counters = switch.call("dpif-netdev/pmd-perf-show")
-            stats = switch.pmd_stats()
-            spells.append((stats.busy_cycles / stats.packets, counters,
-                           side_cores))
-        cycles, counters, side_cores = min(spells, key=lambda spell: spell[0])
-        if evidence:
-            evidence.mkdir(parents=True, exist_ok=True)
-            (evidence / "counters").write_text(counters)
-            for command in "upcall/show", "coverage/show", "dpctl/dump-flows":
-                (evidence / command.replace("/", ".")).write_text(
-                    switch.appctl(command))
-            (evidence / BRIDGE).write_text(switch.ofctl("dump-flows", BRIDGE))
+def save_dumps(switch, folder):
+    for command in "upcall/show", "coverage/show", "dpctl/dump-flows":
+        (folder / command.replace("/", ".")).write_text(switch.appctl(command))
+    (folder / BRIDGE).write_text(switch.ofctl("dump-flows", BRIDGE))
+
+
+def run(situation, switch, files, evidence, figures):
+    """Is suspended, with the switch, after each spell.  Keeps in 'figures'
+    those of the fastest, which the machine has disturbed least.  Saves in
+    'evidence', if any, what an operator would."""
+    daemon = switch.daemons["ovs-vswitchd"]
+    for side_cores in situation.spells(switch, files):
+        counters = switch.call("dpif-netdev/pmd-perf-show")
+        stats = switch.pmd_stats()
+        cycles = stats.busy_cycles / stats.packets
+        if evidence and not figures:
+            save_dumps(switch, evidence)
+        if cycles < figures.get("cycles", math.inf):
+            figures.update(cycles=cycles, side_cores=side_cores)
+            if evidence:
+                (evidence / "counters").write_text(counters)
+        daemon.send_signal(signal.SIGSTOP)
+        yield
+        daemon.send_signal(signal.SIGCONT)
     switch.stop_pmds()
-    return {"cycles": cycles, "side_cores": side_cores}
 
 
 def measure(situation, stock, ours, folder):
+    """The switches take turns, so that both meet the machine's fast times."""
+    switches = stock.switch_for(situation), ours.switch_for(situation)
+    evidence = folder / "evidence"
+    evidence.mkdir(parents=True, exist_ok=True)
     (folder / "measured").unlink(missing_ok=True)
-    with tempfile.TemporaryDirectory() as name:
-        situation.prepare(ours, Path(name))
-        (folder / "measured").write_text(json.dumps([
-            run(situation, stock, Path(name), folder / "evidence"),
-            run(situation, ours, Path(name), None)]))
+    figures = [{}, {}]
+    with tempfile.TemporaryDirectory() as name, off_pmd_core():
+        files = Path(name)
+        situation.prepare(ours, files)
+        list(itertools.zip_longest(
+            run(situation, switches[0], files, evidence, figures[0]),
+            run(situation, switches[1], files, None, figures[1])))
+    (folder / "measured").write_text(json.dumps(figures))
 
 
 class Result:
@@ -104,8 +117,10 @@ def fit(results, case):
         scale = (MARGINS[case] / min(rooms(ratios))) ** side
         return [bound(ratio * scale, 1) for ratio in ratios]
 
-    return min(map(scaled, itertools.product([1], *[RATIOS] * 3)),
-               key=lambda factors: math.prod(rooms(factors)))
+    factors = min(map(scaled, itertools.product([1], *[RATIOS] * 3)),
+                  key=lambda factors: math.prod(rooms(factors)))
+    factors[TERMS.index("upcalls_ns")] *= UPCALL_MARGIN ** side
+    return factors
 
 
 def judge(result, worst):

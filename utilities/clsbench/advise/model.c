@@ -10,12 +10,12 @@
 /* What each term is multiplied by.  "make check-advice" fits these, and prints
  * them in this form. */
 static const double factors[N_SCENARIOS][N_TERMS] = {
-    [WORST] = { 1.32, 1.32, 1, 2.64 },
-    [BEST] = { 0.73, 0.365, 1, 0.516 },
+    [WORST] = { 1.54, 1, 1, 1.94 },
+    [BEST] = { 0.78, 0.656, 0.552, 0.52 },
 };
 
 /* In ns, on a server of about 3 GHz. */
-#define FIRST_PASS_NS 110
+#define FIRST_PASS_NS 70
 #define RECIRCULATION_NS 130
 #define EMC_HIT_NS 8
 #define EMC_MISS_NS 30
@@ -27,7 +27,7 @@ static const double factors[N_SCENARIOS][N_TERMS] = {
 #define LIVE_TABLE_NS 85
 
 /* At worst, ports take this much more, since vhost-user copies a packet. */
-#define SLOW_PORT_NS 150
+#define SLOW_PORT_NS 190
 #define BYTE_NS 0.3
 #define LONG_PACKET 1500
 
@@ -38,13 +38,12 @@ static const double factors[N_SCENARIOS][N_TERMS] = {
 #define MAX_EMC_MISSES 0.25
 
 /* With more megaflows, stock waits for memory for each packet, and takes it
- * through its later passes and conntrack alone.  Those waits explain at most
- * so much of a packet's time, or half of it in the best case.  We overlap
- * them, which leaves a tenth, and at best a little for each pass. */
+ * through its later passes and conntrack alone.  We overlap those waits, which
+ * leaves a share of them.  At worst only those of later passes go, and at best
+ * also half of all the rest, but for a little in each pass. */
 #define MANY_MEGAFLOWS 1000
-#define FIRST_SCATTER_NS 200
 #define RECIRCULATION_SCATTER_NS 2500
-#define SCATTER_LEFT 0.1
+#define SCATTER_LEFT 0.05
 #define MIN_SCATTER_NS 50
 
 /* If classification seems to take more than this share of the measured time,
@@ -114,15 +113,14 @@ forecast_rest(const struct load *l, const struct costs *c,
               enum scenario scenario, double terms[N_TERMS])
 {
     double plain = typical_rest(l), rest = c->rest;
-    double scatter = (FIRST_SCATTER_NS
-                      + RECIRCULATION_SCATTER_NS * (l->passes - 1));
+    double scatter = RECIRCULATION_SCATTER_NS * (l->passes - 1);
 
     if (scenario == WORST) {
         plain += SLOW_PORT_NS + BYTE_NS * (l->bytes ? l->bytes : LONG_PACKET);
         rest = MAX(rest, MIN(plain, costs_total(c)));
         scatter = l->is_light ? 0 : scatter;
     } else {
-        scatter = MAX(scatter, rest / 2);
+        scatter += rest / 2;
     }
     terms[TERM_KEPT] = rest;
     if (l->n_megaflows > MANY_MEGAFLOWS) {
@@ -130,7 +128,7 @@ forecast_rest(const struct load *l, const struct costs *c,
 
         scatter = MIN(scatter, MAX(rest - plain, 0));
         terms[TERM_KEPT] -= scatter;
-        terms[TERM_SCATTER] = MAX(SCATTER_LEFT * scatter, least);
+        terms[TERM_SCATTER] = MAX(SCATTER_LEFT * scatter, MIN(scatter, least));
     }
 }
 
@@ -157,17 +155,18 @@ struct forecast
 model_forecast(const struct load *l, enum scenario scenario,
                double staying_share)
 {
-    double n_tables = scenario == WORST ? l->n_large_tables / l->passes : 1;
+    double n_tables = MAX(l->n_large_tables / l->passes, 1);
     struct costs c = model_costs(l);
     struct forecast f = { .gain = 0 };
     double ns = 0;
 
     forecast_rest(l, &c, scenario, f.terms);
     forecast_hits(l, &c, f.terms);
-    f.terms[TERM_SEARCHES] += ((1 - staying_share) * l->upcalls
-                               * (LIVE_NS + LIVE_TABLE_NS * MAX(n_tables, 1)));
 
-    /* An upcall that is dear because of stock's many masks may get cheap. */
+    /* At best, narrower masks alone save the upcalls, and one that is dear
+     * because of stock's many masks gets cheap. */
+    f.terms[TERM_SEARCHES] += (1 - staying_share) * l->upcalls * (
+        scenario == WORST ? LIVE_NS + LIVE_TABLE_NS * n_tables : INDEX_NS);
     f.terms[TERM_UPCALLS] = staying_share * (
         scenario == WORST ? c.upcalls : MIN(c.upcalls,
                                             UPCALL_NS * l->upcalls));
