@@ -160,8 +160,8 @@ note_unconfirmed(const struct flow *flow)
 
 static void
 verify(struct datapath_state *dp, const struct stored_megaflow *stored,
-       const struct flow_wildcards *has, const struct xlate_in *xin,
-       const struct xlate_out *xout)
+       const struct flow_wildcards *has, const struct flow_wildcards *wc,
+       const struct xlate_in *xin, const struct xlate_out *xout)
 {
     const struct ofpbuf *cached = stored->actions, *actions = xin->odp_actions;
     const struct flow *flow = xin->upcall_flow;
@@ -178,7 +178,7 @@ verify(struct datapath_state *dp, const struct stored_megaflow *stored,
                            .right_len = actions->size,
                            .reval_seq = stored->reval_seq,
                        });
-    } else if (flow_wildcards_has_extra(has, xin->wc)) {
+    } else if (flow_wildcards_has_extra(has, wc)) {
         note_unconfirmed(flow);
     }
 }
@@ -195,6 +195,7 @@ megaflow_translate(struct xlate_in *xin, struct xlate_out *xout,
 {
     struct datapath_state *dp = xin->ofproto->backer->tuplecls;
     bool is_selective = tcls_flag(&dp->is_selective);
+    const struct flow_wildcards *wc = xin->wc;  /* A tunnel clears that. */
     const struct flow *flow = xin->upcall_flow;
     struct translation t = { .recorder = NULL };
     struct footprint_recorder recorder;
@@ -219,7 +220,7 @@ megaflow_translate(struct xlate_in *xin, struct xlate_out *xout,
 
     if (xin->odp_actions) {
         if (is_verifying(dp, m)) {
-            verify(dp, stored, &has, xin, xout);
+            verify(dp, stored, &has, wc, xin, xout);
         }
         m->serial = xout->changes_serial;
     }
