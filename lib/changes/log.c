@@ -186,6 +186,7 @@ change_log_add_mac(struct change_log *log, struct eth_addr mac)
 {
     struct change *c = change_create(CHANGE_MAC, 0);
 
+    c->mac = mac;
     c->mac_bit = change_mac_bit(mac);
     ovs_mutex_lock(&log->mutex);
     append(log, &c, 1);
@@ -203,4 +204,20 @@ change_log_get(const struct change_log *log, uint64_t serial)
         struct change *, &log->ring[serial % ARRAY_SIZE(log->ring)]);
 
     return c && c->serial == serial ? c : &anything;
+}
+
+/* Returns false if 'mac' has not been learned or moved after 'since'. */
+bool
+change_log_has_mac(const struct change_log *log, uint64_t since,
+                   struct eth_addr mac)
+{
+    for (uint64_t serial = change_log_serial(log); serial > since; serial--) {
+        const struct change *c = change_log_get(log, serial);
+
+        if (c->serial != serial
+            || (c->kind == CHANGE_MAC && eth_addr_equals(c->mac, mac))) {
+            return true;
+        }
+    }
+    return false;
 }

@@ -49,6 +49,7 @@ enum change_kind {
 struct change {
     uint64_t serial;
     enum change_kind kind;
+    struct eth_addr mac;
     uint64_t mac_bit;
 
     /* For a flow. */
@@ -86,6 +87,8 @@ void change_log_begin_version(struct change_log *);
 void change_log_end_version(struct change_log *);
 
 void change_log_add_mac(struct change_log *, struct eth_addr);
+bool change_log_has_mac(const struct change_log *, uint64_t since,
+                        struct eth_addr);
 const struct change *change_log_get(const struct change_log *,
                                     uint64_t serial);
 

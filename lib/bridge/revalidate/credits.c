@@ -3,6 +3,7 @@
 #include <config.h>
 #include "bridge/revalidate/credits.h"
 
+#include "changes/log.h"
 #include "ofproto/ofproto-dpif.h"
 #include "ofproto/ofproto-dpif-xlate-cache.h"
 
@@ -54,15 +55,18 @@ credits_pack(struct xlate_cache *xcache)
     }
 }
 
-/* Leaves in 'xcache' only what counts packets. */
+/* Keeps 'xcache', which was right at 'serial', from moving a host back to the
+ * port that it has left since.  It still renews the MACs of the others. */
 void
-credits_drop_learning(struct xlate_cache *xcache)
+credits_drop_moved_macs(struct xlate_cache *xcache,
+                        const struct change_log *log, uint64_t serial)
 {
     struct xc_entry *entries = xcache->entries.data;
     size_t n_kept = 0;
 
     for (size_t i = 0; i < xcache->entries.size / sizeof *entries; i++) {
-        if (entries[i].type == XC_NORMAL) {
+        if (entries[i].type == XC_NORMAL
+            && change_log_has_mac(log, serial, entries[i].normal.dl_src)) {
             xlate_cache_clear_entry(&entries[i]);
         } else {
             entries[n_kept++] = entries[i];

@@ -10,13 +10,16 @@
  * run of such pairs becomes one XC_RULES entry. */
 
 #include <stdbool.h>
+#include <stdint.h>
 
+struct change_log;
 struct dpif_flow_stats;
 struct xc_entry;
 struct xlate_cache;
 
 void credits_pack(struct xlate_cache *);
-void credits_drop_learning(struct xlate_cache *);
+void credits_drop_moved_macs(struct xlate_cache *, const struct change_log *,
+                             uint64_t serial);
 
 /* For an XC_RULES entry. */
 void credits_push(const struct xc_entry *, const struct dpif_flow_stats *,

@@ -240,7 +240,7 @@ megaflow_translate(struct xlate_in *xin, struct xlate_out *xout,
  * the 'pending' statistics, which it then clears, and renews 'xcache'.
  *
  * If not, 'xcache' stays for those statistics, since its packets did go that
- * way.  But nothing more is learned from them. */
+ * way. */
 bool
 megaflow_revalidate_live(struct datapath_state *dp, struct megaflow_state *m,
                          const struct ofpbuf *actions, uint64_t reval_seq,
@@ -270,7 +270,7 @@ megaflow_revalidate_live(struct datapath_state *dp, struct megaflow_state *m,
             miniflow_expand(m->live->flow, &flow);
             note_unconfirmed(&flow);
         }
-        credits_drop_learning(xcache);
+        credits_drop_moved_macs(xcache, &dp->live->changes, m->serial);
     }
     xlate_cache_uninit(&new);
     return footprint;

@@ -228,6 +228,28 @@ def moving_host(ovs):
                          switch.call("fdb/show", "br0"), re.M)
 
 
+def renewed_mac(ovs):
+    """A packet renews its source's entry even if its final megaflow is out of
+    date by the time that the revalidators hear of it."""
+    with audited(ovs) as switch:
+        switch.call("time/stop")
+        switch.load(access_list("normal", 64))
+        wait_until(lambda: "building" not in switch.show(), "it is built")
+        switch.call("revalidator/pause")
+        switch.send([udp(source=f"11.0.0.{n}") for n in range(100, 110)])
+        switch.call("time/warp", "5000")
+        before = switch.live_packets()
+        switch.send([udp(source="11.0.0.100")])
+        assert switch.live_packets() == before + 1
+
+        # The destination shows itself, so the flood is over.
+        switch.send([udp(macs=frames.MACS[::-1], source="11.0.0.100")], "p2")
+        switch.call("revalidator/resume")
+        wait_until(lambda: re.search(rf"^ +1 +0 +{frames.MACS[0]} +0$",
+                                     switch.call("fdb/show", "br0"), re.M),
+                   "the MAC is renewed", 20)
+
+
 def deleted_flows(ovs):
     with audited(ovs) as switch:
         for _ in range(5):
