@@ -48,6 +48,19 @@ def header_scopes(ovs):
                     size and scope != "7,3"), (scope, change, copies)
 
 
+def encap_over_labels(ovs):
+    """The inner label, which a lookup has read, stays in the mask."""
+    packets = [frames.ethernet(frames.MACS, frames.mpls([n], 64, bytes(44)))
+               for n in (16, 17)]
+    with DummySwitch(ovs) as switch:
+        sent = outputs(switch, [
+            f"mpls,mpls_label={label},"
+            f"actions=encap(mpls),encap(ethernet),{label - 13}"
+            for label in (16, 17)], packets)
+        assert [[frame[18:] for frame in port] for port in sent] == [
+            packets[:1], packets[1:]], sent
+
+
 def hash_after_recirculation(ovs):
     """A megaflow that picks a bucket must not take unhashed packets."""
     with DummySwitch(ovs, {"emc-insert-inv-prob": "0"}) as switch:
