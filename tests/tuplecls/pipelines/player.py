@@ -26,6 +26,9 @@ BRIDGE_UUID = re.compile(rb"(?<=\x80\0\0\x14).{16}", re.S)
 # The end of a frame that has not been cut short: see traffic.trailer().
 TRAILER = re.compile(rb"\0{6}(?!\0\0)..\0\0(?!\0\0)..", re.S)
 
+# Stock logs an error for a megaflow whose MPLS stack has no bottom label.
+HARMLESS = re.compile(r"\|(INFO|WARN)\||error parsing flow key.*bos=0\)")
+
 
 class Player(DummySwitch):
     def __init__(self, ovs, is_reference=False, pmds=False, is_racing=False):
@@ -68,7 +71,7 @@ class Player(DummySwitch):
         """Errors in the log, and what an abort or a sanitizer prints."""
         status = self.daemons["ovs-vswitchd"].poll()
         return [line for line in self.log().splitlines()
-                if not re.search(r"\|(INFO|WARN)\|", line)
+                if not HARMLESS.search(line)
                 ] + [f"ovs-vswitchd ended with status {status}"] * bool(status)
 
     def revalidate(self):

@@ -77,6 +77,16 @@ def hash_after_recirculation(ovs):
                    for line in switch.dump_megaflows()) == 1
 
 
+def hash_without_ip(ovs):
+    packets = [frames.ethernet((f"02:00:00:00:01:{n:02x}", frames.MACS[1]),
+                               b"\x88\xb6" + bytes(46)) for n in range(40)]
+    with DummySwitch(ovs) as switch:
+        sent = outputs(switch, [
+            "actions=bundle(symmetric_l3l4,0,hrw,ofport,members:3,4)"],
+            packets)
+        assert min(map(len, sent)) > 5, list(map(len, sent))
+
+
 def rewrite_after_nat(ovs):
     """The bits that are not written keep what NAT has made of them."""
     with DummySwitch(ovs) as switch:
