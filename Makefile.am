@@ -64,7 +64,7 @@ export-patches: source-tree
 # Spares what may be the user's: _build/patches and downloaded source.
 clean-local:
 	rm -rf $(source_tree) $(ovs_tree) $(stock_tree) $(addprefix _build/, \
-	    aarch64 bench deb export heap-probe.so hooks html mypy tally)
+	    aarch64 bench deb export heap-probe.so hooks html mypy tally vm)
 
 include $(srcdir)/utilities/build/check.mk
 include $(srcdir)/utilities/build/install.mk

@@ -69,13 +69,38 @@ check-release:
 check-applies:
 	@$(releases) applies
 
-# RUN is a command to run after each commit.
+# RUN is a command to run after each commit, in place of building it.
 check-series:
 	@$(releases) check-series --release='$(SERIES)' --run='$(RUN)'
 
 check-packaging: export-patches
 	@$(run_python) $(helpers)/check_packaging.py $(source_tree) \
 	    $(series_dir) _build/export
+
+# Each test in tests/tuplecls/vm boots a machine, and installs the package in
+# it.  One starts with that of the Git revision UPGRADE_FROM, release 1.2.0.
+VM_TESTS = install dpdk kernel
+UPGRADE_FROM = 9652cd8
+old_tree = _build/vm/$(UPGRADE_FROM)
+
+check-vm:
+	@test "$$(id -u)" = 0 && command -v mmdebstrap >/dev/null && \
+	    command -v qemu-system-x86_64 >/dev/null || { \
+	    echo '$@ needs root, mmdebstrap and qemu-system-x86' >&2; exit 1; }
+	$(MAKE) $(old_tree)
+	DEB_BUILD_OPTIONS="nocheck $$DEB_BUILD_OPTIONS" $(MAKE) deb
+	@PYTHONPATH=$(helpers) $(run_python) \
+	    $(srcdir)/tests/tuplecls/vm/machine.py --old=$(old_tree) \
+	    --groups='$(TESTSUITEFLAGS)' $(VM_TESTS)
+
+$(old_tree):
+	rm -rf $@.tmp
+	$(MKDIR_P) $@.tmp/_build/deb/source
+	git -C $(srcdir) archive $(UPGRADE_FROM) >$@.tmp/source.tar
+	cd $@.tmp/_build/deb/source && tar -xf ../../../source.tar && \
+	    DEB_BUILD_OPTIONS="nocheck noopt $$DEB_BUILD_OPTIONS" $(build_deb)
+	rm -rf $@.tmp/source.tar $@.tmp/_build/deb/source
+	mv $@.tmp $@
 
 # Only ovstest is cross-compiled.  The native suite runs it through a wrapper.
 engine_tests = engines oracle structures
@@ -105,5 +130,5 @@ testsuite: all
 	$(MAKE) -C $(ovs_tree) $(suite_inputs)
 
 .PHONY: check-aarch64 check-all check-classification check-masks check-stock
-.PHONY: check-packaging check-series check-unprivileged
+.PHONY: check-packaging check-series check-unprivileged check-vm
 .PHONY: check-applies check-release check-tuplecls lint testsuite
