@@ -14,8 +14,7 @@ datapath_state_create(struct dpif_backer *backer, struct dpif *dpif)
     struct datapath_state *dp = xzalloc(sizeof *dp);
 
     dp->backer = backer;
-    dp->is_userspace = dpif_is_netdev(dpif);
-    dp->live = (dp->is_userspace
+    dp->live = (dpif_is_netdev(dpif)
                 ? live_datapath_ref(dpif_netdev_get_live(dpif))
                 : live_datapath_create());
     dp->live->class = &live_ofproto_class;

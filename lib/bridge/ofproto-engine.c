@@ -139,12 +139,18 @@ remask(struct ofproto *ofproto)
     revalidate(ofproto, REV_RECONFIGURE);
 }
 
+static bool
+is_in_kernel(const struct ofproto *ofproto)
+{
+    return !strcmp(ofproto->type, "system");
+}
+
 /* Returns who, other than our datapath code, searches the bridge's megaflows,
  * or NULL. */
 static const char *
 foreign_searcher(const struct ofproto *ofproto)
 {
-    return (!strcmp(ofproto->type, "system") ? "kernel datapath"
+    return (is_in_kernel(ofproto) ? "kernel datapath"
             : offloads ? "hardware offload"
             : NULL);
 }
@@ -165,7 +171,7 @@ configure_revalidation(struct ofproto *ofproto, bool is_tss_by_name)
     is_selective = (!dp->n_tss_bridges
                     && (revalidation_setting.is_set
                         ? revalidation_setting.idx == REVALIDATION_AUTO
-                        : !foreign_searcher(ofproto)));
+                        : !offloads));
     if (is_selective != tcls_flag(&dp->is_selective)) {
         atomic_store(&dp->is_selective, is_selective);
         revalidate(ofproto, REV_RECONFIGURE);
@@ -201,6 +207,12 @@ ofproto_engine_configure(struct ofproto *ofproto,
         engine = &tcls_tss;
     }
 
+    /* The kernel has no engine, but gains from the savings in translation. */
+    atomic_store(&bridge->is_stock,
+                 bridge->is_tss_by_name
+                 || (engine == &tcls_tss
+                     && (offloads || !is_in_kernel(ofproto))));
+
     if (engine != bridge->engine) {
         tcls_rebuilder_start();
         for (int id = 0; id < ofproto->n_tables; id++) {
@@ -217,7 +229,6 @@ ofproto_engine_configure(struct ofproto *ofproto,
             }
         }
         bridge->engine = engine;
-        atomic_store(&bridge->is_stock, engine == &tcls_tss);
         atomic_store(&bridge->watches_traffic, engine == &tcls_auto);
     }
     ofproto_engine_run(ofproto);

@@ -23,7 +23,7 @@ struct table_state {
 
 struct bridge_state {
     uint8_t number;                     /* Constant, and mostly unique. */
-    atomic_bool is_stock;               /* Is its engine "tss"? */
+    atomic_bool is_stock;               /* Must it translate as stock does? */
     atomic_bool has_index;              /* In any of its tables. */
     atomic_bool has_live_miss;          /* Has a path asked the controllers? */
     atomic_bool watches_traffic;        /* Is "auto" free to choose? */

@@ -24,7 +24,6 @@ struct revalidation_counts {
 
 struct datapath_state {
     struct dpif_backer *backer;
-    bool is_userspace;
     struct live_datapath *live;
     struct suspicions suspicions;
 

@@ -35,7 +35,7 @@ translation_run(struct translation *t, struct xlate_in *xin,
 
     /* No flow can read these.  But a recirculation would freeze them, and so
      * give each megaflow before it an ID of its own, and all after it too. */
-    if (!t->is_stock && t->datapath->is_userspace) {
+    if (!t->is_stock) {
         xin->flow.tunnel.tp_src = 0;
         xin->flow.tunnel.ip_ttl = 0;
     }
