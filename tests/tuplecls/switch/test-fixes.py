@@ -25,11 +25,14 @@ def header_scopes(ovs):
     """Table 1 changes the headers of a copy, and port 3 gets the original."""
     inner = udp()
     in_nsh = frames.ethernet(frames.MACS, frames.nsh(1, 63, inner))
-    clones = ["clone(resubmit(,1)),3",
-              "clone(check_pkt_larger(9)->reg0[0],resubmit(,1)),3"]
+    others = ["clone(resubmit(,1)),3",
+              "clone(check_pkt_larger(9)->reg0[0],resubmit(,1)),3", "group:2"]
+    writer = "table=2,actions=resubmit(,1),write_actions(3)"
     with DummySwitch(ovs) as switch:
         switch.of("add-group", "br0",
                   "group_id=1,type=all,bucket=resubmit(,1),bucket=3")
+        switch.of("add-group", "br0",
+                  "group_id=2,type=indirect,bucket=resubmit(,2)")
         switch.add_patched_bridge()
         for packet, change, size in (
                 (inner, "encap(nsh),encap(ethernet)", None),
@@ -39,10 +42,10 @@ def header_scopes(ovs):
             flow = (f"table=1,dl_type=0x{packet[12:14].hex()},"
                     f"actions={change}")
             switch.load(["actions=resubmit(,1)", flow], "br1")
-            # A clone that recirculates, as decap does, ends the pipeline.
-            for scope in ("group:1", "7,3", *clones * (packet == inner)):
+            # A recirculation, as for decap, would end the others early.
+            for scope in ("group:1", "7,3", *others * (packet == inner)):
                 originals, copies = outputs(
-                    switch, [f"actions={scope}", flow], [packet] * 2)
+                    switch, [f"actions={scope}", flow, writer], [packet] * 2)
                 assert originals == [packet] * 2, (scope, change, originals)
                 assert [len(copy) for copy in copies] == [size] * 2 * bool(
                     size and scope != "7,3"), (scope, change, copies)
