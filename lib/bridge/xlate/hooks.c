@@ -210,7 +210,9 @@ translation_reports_miss(struct translation *t, struct ofproto_dpif *ofproto)
 {
     if (t) {
         t->asked_controllers = true;
-        if (t->path) {
+
+        /* What follows a question is no part of its megaflow. */
+        if (t->path && !t->path->table) {
             atomic_store(&ofproto->up.tuplecls->has_live_miss, true);
         }
     }

@@ -174,6 +174,22 @@ def setting(ovs):
         assert 'revalidation: ignoring unknown mode "most"' in switch.log()
 
 
+def passing_clients(ovs):
+    """A client of OpenFlow 1.0 changes the fate of table misses while it is
+    there.  That is nothing to live megaflows whose packets all hit flows."""
+    with audited(ovs) as switch:
+        switch.load(hosts(N_HOSTS, "3"))
+        switch.settle()
+        warm_up(switch)
+        assert switch.live_packets()
+        n_full = coverage(switch, "rev_flow_table")
+        for n in range(3):
+            switch.ofctl("-O", "OpenFlow10", "add-flow", "br0",
+                         f"ip,nw_dst=198.18.0.{n},actions=drop")
+            switch.revalidate()
+        assert coverage(switch, "rev_flow_table") == n_full
+
+
 def plant_fault(switch):
     switch.load(hosts(N_HOSTS, "3"))
     warm_up(switch)
