@@ -69,7 +69,7 @@ check-release:
 check-applies:
 	@$(releases) applies
 
-# RUN is a command to run after each commit, in place of building it.
+# RUN is a command to run after each commit.
 check-series:
 	@$(releases) check-series --release='$(SERIES)' --run='$(RUN)'
 
