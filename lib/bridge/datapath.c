@@ -42,7 +42,7 @@ datapath_state_run(struct datapath_state *dp)
 void
 datapath_state_destroy(struct datapath_state *dp)
 {
-    /* It takes two for the tallies to let go of all flows. */
+    /* A tally keeps a flow that was hit until the second collection. */
     live_tallies_collect(&dp->live->tallies);
     live_tallies_collect(&dp->live->tallies);
     live_datapath_unref(dp->live);
@@ -64,8 +64,9 @@ get_log(struct ofproto *ofproto)
     return &dpif->backer->tuplecls->live->changes;
 }
 
-/* For a test of the background pass, TUPLECLS_FORGET_COOKIE names a cookie
- * whose flows are taken to be in another table. */
+/* Plants a fault, for testing that the background pass finds it.  Changes to
+ * flows with the cookie in TUPLECLS_FORGET_COOKIE are logged for the wrong
+ * table. */
 static bool
 is_forgotten(const struct rule *rule)
 {

@@ -3,7 +3,10 @@
 #ifndef BRIDGE_DATAPATH_H
 #define BRIDGE_DATAPATH_H 1
 
-/* A datapath's life, and the changes to its bridges' flows. */
+/* Creates and destroys what tuplecls keeps for a datapath, and records each
+ * change to the flows of its bridges in the datapath's log (changes/log.h).
+ *
+ * Documentation/ref/glossary.rst defines the terms that this folder uses. */
 
 #include "versions.h"
 

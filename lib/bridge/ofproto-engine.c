@@ -259,8 +259,8 @@ log_netflow(struct ofproto *ofproto, const char *why)
     ofproto->tuplecls->has_logged_netflow = is_netflow;
 }
 
-/* Returns the most that the bridge's tables may be, with the reason for
- * LIVE_NEVER in '*why'. */
+/* Returns the mode that the bridge's settings allow for its tables.  If that
+ * is LIVE_NEVER, stores the reason in '*why'. */
 static enum live_mode
 bridge_live_mode(struct ofproto *ofproto, const char **why)
 {
@@ -315,8 +315,8 @@ set_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode)
     }
 }
 
-/* Makes table 'id' live if it suits the bridge's 'mode', which is so because
- * of 'why'. */
+/* Gives table 'id' the bridge's 'mode' if it can be live.  'why' is the reason
+ * to show if 'mode' is LIVE_NEVER. */
 static void
 update_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode,
                  const char *why)
@@ -343,8 +343,9 @@ update_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode,
     } else {
         uint64_t used_serial = tcls_table_get_used(index, NULL);
 
-        /* A flow with a field that is new to the table outdates the questions,
-         * even if its bundle then fails. */
+        /* Questions list the fields that their table matches on.  A flow with
+         * a new field therefore makes them out of date, even if its bundle
+         * then fails. */
         if (used_serial != state->used_serial && has_live_megaflows(ofproto)) {
             revalidate(ofproto, REV_FLOW_TABLE);
         }
@@ -372,8 +373,8 @@ run_table(struct ofproto *ofproto, uint8_t id)
         table_traffic_reset(&state->traffic);
     } else if (!state->is_promoted && bridge->engine == &tcls_auto
                && table_traffic_wants_index(&state->traffic)) {
-        /* The megaflows stay, since replacing them all could cost far more
-         * upcalls than have paid for the index. */
+        /* The existing megaflows stay.  Replacing them all could take far more
+         * upcalls than the index is meant to save. */
         COVERAGE_INC(live_index_bought);
         state->is_promoted = true;
         ovs_mutex_lock(&ofproto_mutex);
@@ -389,9 +390,12 @@ run_table(struct ofproto *ofproto, uint8_t id)
     return classifier_index_get_state(cls);
 }
 
-/* Call after a change to something that translation reads, such as a meter or
- * a table's configuration, that stock leaves for the next change to the flows
- * to bring into effect.  Here that would revalidate too few megaflows. */
+/* Call after a change to something other than a flow that translation reads,
+ * such as a meter or a table's configuration.
+ *
+ * Stock does not revalidate for some of these, and relies on the next change
+ * to a flow to do so.  With selective revalidation, that would reach too few
+ * megaflows. */
 void
 ofproto_engine_note_setting(struct ofproto *ofproto)
 {
@@ -400,7 +404,8 @@ ofproto_engine_note_setting(struct ofproto *ofproto)
     }
 }
 
-/* The same for what no message changes. */
+/* Does the same for the state of the controllers' connections, which changes
+ * without any OpenFlow message. */
 static void
 watch_surroundings(struct ofproto *ofproto)
 {

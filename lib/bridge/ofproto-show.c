@@ -85,8 +85,9 @@ show_table(const struct ofproto *ofproto, int id, struct ds *text,
     "table    flows  masks  engine         live  live packets"  \
     "  Mcycles saved (at most)\n"
 
-/* The saving is a bound, since some of the live packets would have shared a
- * megaflow.  A packet counts in each live table that it meets. */
+/* The saving shown is an upper bound, since some of the live packets would
+ * have shared a megaflow.  A packet counts in each live table that it
+ * meets. */
 static void
 summarize_table(const struct ofproto *ofproto, int id, struct ds *text,
                 struct json *array)

@@ -39,11 +39,13 @@ upcall_translate(struct xlate_in *xin, struct xlate_out *xout,
                            && live_allows(ofproto, t.arrived));
     upcall->must_go_live = upcall->may_go_live && t.met_always;
 
-    /* A sample of this packet looks for its actions in its megaflow. */
+    /* sFlow and IPFIX look up a sampled packet's actions in its ordinary
+     * megaflow, so they need one. */
     upcall->skips_megaflow = (upcall->must_go_live && !ofproto->sflow
                               && !ofproto->ipfix);
 
-    /* No ukey keeps the IDs until the final megaflow takes them. */
+    /* With no ordinary megaflow, no ukey holds the recirculation IDs.  They
+     * must last until the final megaflow has taken its own references. */
     if (upcall->skips_megaflow) {
         struct recirc_refs *recircs = xmalloc(sizeof *recircs);
 

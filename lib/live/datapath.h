@@ -3,11 +3,13 @@
 #ifndef LIVE_DATAPATH_H
 #define LIVE_DATAPATH_H 1
 
-/* One datapath's live tables: its paths, its threads' tallies, and what those
- * threads need to know of the bridges.
+/* The state of live tables in one datapath: its paths (path.h), its threads'
+ * packet counts (tally.h), and what those threads need to know of the bridges.
+ * The userspace datapath creates it, and ofproto holds a reference.
  *
- * The userspace datapath makes it, and ofproto holds a reference.  Thread-safe
- * except as noted. */
+ * Documentation/ref/glossary.rst defines the terms that this folder uses.
+ *
+ * Thread-safe except as noted. */
 
 #include "changes/log.h"
 #include "live/path.h"
@@ -17,14 +19,19 @@ struct dpif;
 struct live_megaflow;
 struct nlattr;
 
-/* A live megaflow that a thread wants. */
+/* A datapath thread's request to ofproto for a new live megaflow. */
 struct live_order {
     unsigned int pmd_id;
     struct live_node *path;
-    const struct flow *flow;            /* Has the ID of 'path'. */
+
+    /* The packet, with the ID of 'path' as its recirculation ID. */
+    const struct flow *flow;
+
     const ovs_u128 *ufid;
 
-    /* It asks about the next table that would mask any of these bits. */
+    /* The header bits in which earlier upcalls have differed.  The megaflow
+     * will ask a question of the next live table whose lookup would put any of
+     * them in the mask. */
     const struct live_bits *varied;
 
     /* Results. */
@@ -33,15 +40,16 @@ struct live_order {
     unsigned int n_translations;
 };
 
-/* What ofproto does for the threads, while they may make upcalls. */
+/* Calls from the datapath's threads into ofproto.  A thread may make them only
+ * while upcalls are enabled. */
 struct live_ofproto_class {
     /* Returns the megaflow with a reference, for the caller to add to the
      * datapath, or NULL if the packet needs an ordinary one. */
     struct live_megaflow *(*make_megaflow)(void *aux, struct live_order *);
 
-    /* Returns true if an ordinary translation of 'flow' gives the 'actions' of
-     * the 'final' megaflow that it came to after the changes up to
-     * 'serial'. */
+    /* Checks a live packet.  'flow' got 'actions' from the 'final' megaflow,
+     * after the changes up to 'serial'.  Returns true if an ordinary
+     * translation gives the same. */
     bool (*check)(void *aux, const struct flow *,
                   const struct live_megaflow *final, uint64_t serial,
                   const struct nlattr *actions, size_t actions_len);
@@ -56,7 +64,8 @@ struct live_datapath {
     struct ovs_mutex threads_mutex;
     struct ovs_list threads;            /* Of struct live_thread. */
 
-    /* LIVE_ALWAYS if any table is so, or else LIVE_AUTO if any is that. */
+    /* LIVE_ALWAYS if any table has that mode, otherwise LIVE_AUTO if any table
+     * has that one, otherwise LIVE_NEVER. */
     ATOMIC(enum live_mode) mode;
     atomic_bool is_crowded;             /* Near the flow limit? */
 

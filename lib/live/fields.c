@@ -5,7 +5,8 @@
 
 #include "ovs-thread.h"
 
-/* The fields that a pipeline finds many values in. */
+/* Returns the searchable fields.  They are those, such as addresses and ports,
+ * in which a pipeline sees many different values. */
 const struct flow_wildcards *
 live_searchable(void)
 {

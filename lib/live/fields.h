@@ -37,7 +37,7 @@ void live_swap_tuples(struct flow *, bool ipv4);
 static inline void
 live_bits_get(const struct flow *flow, struct live_bits *bits)
 {
-    /* Each lookup of an upcall does this twice. */
+    /* Unrolled, because an upcall runs this twice for each lookup. */
 #pragma GCC unroll 18
     for (size_t i = 0; i < LIVE_N_WORDS; i++) {
         bits->words[i] = flow_u64_value(flow, live_words[i]);
@@ -55,8 +55,9 @@ live_bits_intersect(const struct live_bits *a, const struct live_bits *b)
     return both;
 }
 
-/* IGMP and neighbor discovery have fields that a megaflow made for another IP
- * packet cannot match on, so it could not pin them.  They never go live. */
+/* IGMP and neighbor discovery have fields of their own.  A megaflow that was
+ * made for another IP packet cannot match on those, as it would have to if a
+ * live table did.  So these packets never go live. */
 static inline bool
 live_has_own_fields(uint8_t nw_proto, ovs_be16 tp_src)
 {

@@ -3,13 +3,14 @@
 #ifndef LIVE_MEGAFLOW_H
 #define LIVE_MEGAFLOW_H 1
 
-/* What a live megaflow has that an ordinary one does not.
+/* The extra state that a live megaflow has beside an ordinary one's.
  *
- * A live megaflow matches the ID of a path in place of a recirculation ID.  It
- * either asks the next question, or is "final" and has the actions for the
- * whole pipeline.  It is never modified, and serves packets only while no
- * change to the flows can have affected it.  A live packet therefore meets the
- * latest version of all the tables, as an upcall does.
+ * A live megaflow matches the ID of a path (path.h) in place of a
+ * recirculation ID.  It either asks the next question, or is "final" and has
+ * the actions for the whole pipeline.  It is never modified, and it serves
+ * packets only while no change to the flows can have affected it.  A live
+ * packet therefore meets the latest version of all the tables, as an upcall
+ * does.
  *
  * The datapath's flow and the revalidators' ukey each hold a reference.
  * Thread-safe. */
@@ -24,15 +25,16 @@ struct live_megaflow {
     struct live_node *question;         /* NULL if it is final. */
     bool may_track;                     /* Its actions may use conntrack. */
 
-    /* Both from its latest translation.  The footprint is the ukey's, and NULL
-     * once that is gone. */
+    /* Both are set each time that the megaflow is translated.  The ukey owns
+     * the footprint, so it is NULL once the ukey is gone. */
     OVSRCU_TYPE(struct footprint *) footprint;
     atomic_ullong reval_seq;
 
     struct miniflow *flow;              /* The packet that it was made for. */
     struct minimask *mask;
 
-    size_t n_tables;                    /* On 'path', in order. */
+    /* The live tables that 'path' has passed, in order. */
+    size_t n_tables;
     struct live_table *tables[LIVE_MAX_STEPS];
 };
 

@@ -14,7 +14,7 @@ live_paths_init(struct live_paths *paths)
     paths->last_id = 0;
 }
 
-/* No node may be left. */
+/* All nodes must have been released. */
 void
 live_paths_destroy(struct live_paths *paths)
 {

@@ -26,7 +26,8 @@
 /* Recirculation IDs stay below this. */
 #define LIVE_FIRST_ID UINT32_C(0x80000000)
 
-/* Later tables in a pipeline are translated the ordinary way. */
+/* The most live tables on one path.  Any after those are looked up in the
+ * ordinary way, during translation. */
 #define LIVE_MAX_STEPS 16
 
 /* The answer to a search that finds no flow. */
@@ -41,7 +42,7 @@ struct live_paths {
 
 enum live_kind {
     LIVE_ROOT,                  /* A path.  'value' is a recirculation ID. */
-    LIVE_STEP,                  /* 'parent', and 'value' for 'question'. */
+    LIVE_STEP,                  /* 'parent', then 'question' gave 'value'. */
     LIVE_QUESTION,              /* Its data is a struct live_search. */
     LIVE_OUTCOME,               /* Its data is OpenFlow actions. */
 };
@@ -59,7 +60,7 @@ struct live_search {
     uint64_t read_bits[LIVE_N_WORDS];
 };
 
-/* What makes a node. */
+/* Identifies a node.  Two nodes never have equal keys. */
 struct live_key {
     enum live_kind kind;
     uint32_t parent, question;  /* IDs. */

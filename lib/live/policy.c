@@ -3,11 +3,12 @@
 #include <config.h>
 #include "live/policy.h"
 
-/* A name's credit is in quarters of an upcall, for the reason given at
- * live_policy_charge(). */
+/* An upcall adds this much to its name's credit, and takes 1 from that of
+ * another name in the same slot.  live_policy_charge() explains the ratio. */
 #define UPCALL_CREDIT 4
 
-/* The dearest live megaflow is a question, which takes two translations. */
+/* The credit that buys a live megaflow.  One that asks a question is the most
+ * expensive, at two translations. */
 #define CREDIT_DUE (2 * LIVE_MARGIN * UPCALL_CREDIT)
 
 /* The prices along a path must not overflow. */
@@ -15,8 +16,8 @@
 
 /* Costs. */
 
-/* Keeps a running mean.  A thread that loses its processor during an upcall
- * must not take that for the upcall's cost. */
+/* Adds an upcall's 'cost' to a running mean.  The cost is capped, because it
+ * includes any time for which the thread has lost its processor. */
 void
 live_policy_note_upcall(struct live_policy *p, uint64_t cost)
 {
@@ -25,8 +26,12 @@ live_policy_note_upcall(struct live_policy *p, uint64_t cost)
     p->upcall_cost = MIN((7 * old + MIN(cost, 4 * old)) / 8, UINT32_MAX);
 }
 
-/* A search's price falls at once and rises slowly, so that one with cold
- * caches does not count.  But one that has been too dear is taken as it is. */
+/* Notes that 'question' has taken 'cost' for 'n_packets'.
+ *
+ * The price that we expect for a packet falls at once but rises slowly, so
+ * that one search with cold caches hardly counts.  After a refusal the new
+ * measurement is taken as it is, since refusals lower the price on no
+ * evidence. */
 void
 live_policy_note_search(struct live_policy *p, uint32_t question,
                         uint64_t cost, size_t n_packets)
@@ -67,8 +72,9 @@ live_policy_count_upcall(struct live_policy *p, uint32_t name,
     return n->credit >= CREDIT_DUE ? n : NULL;
 }
 
-/* Pays for 'n_translations', or with 0 gives up all the credit.  Returns the
- * upcalls that this has used up. */
+/* Takes the price of 'n_translations' off the credit of 'n', or all of the
+ * credit if that is 0.  Returns the number of upcalls that had earned as
+ * much. */
 unsigned int
 live_name_spend(struct live_name *n, unsigned int n_translations)
 {
@@ -76,7 +82,7 @@ live_name_spend(struct live_name *n, unsigned int n_translations)
                  ? (int) n_translations * LIVE_MARGIN * UPCALL_CREDIT
                  : n->credit);
 
-    /* What has varied is worth keeping for the path's next megaflow. */
+    /* Some credit stays, to keep 'varied' for the path's next megaflow. */
     n->credit = MAX(n->credit - price, 1);
     return price / UPCALL_CREDIT;
 }
@@ -94,7 +100,7 @@ live_policy_may_search(struct live_policy *p, uint32_t question,
 {
     size_t i = question % LIVE_N_PRICES;
 
-    /* Another question's price is a better guess than none. */
+    /* If the slot is another question's, its price is still a fair guess. */
     *cost = p->prices[i].cost;
     if (cost_so_far + *cost <= p->upcall_cost / LIVE_MARGIN) {
         return true;
@@ -140,9 +146,12 @@ live_policy_take_check(struct live_policy *p)
     return true;
 }
 
-/* One ordinary megaflow may serve many tenants, none of which pays enough for
- * it.  A packet that is picked at random finds the busiest of those.  Returns
- * true if it is time for such a trial purchase. */
+/* Returns true if it is time for a "trial purchase", in which a random live
+ * packet gets an ordinary megaflow.
+ *
+ * One such megaflow may serve many tenants, none of which pays enough rent by
+ * itself.  A random packet most likely belongs to the busiest of these
+ * megaflows. */
 bool
 live_policy_wants_trial(const struct live_policy *p)
 {

@@ -3,41 +3,46 @@
 #ifndef LIVE_POLICY_H
 #define LIVE_POLICY_H 1
 
-/* Decides, for one thread, which traffic goes live and which gets a megaflow.
+/* Decides, for one thread, which traffic goes live and which gets an ordinary
+ * megaflow.
  *
- * There is one rule: pay a price only once it is small beside what the other
- * way has cost.  "Small" is one part in LIVE_MARGIN, and all costs are
- * measured, in the processor's cycles.
+ * There is one rule: switch to the other way only once its cost is small
+ * beside what the present way has cost so far.  "Small" is one part in
+ * LIVE_MARGIN.  All costs are measured, in the processor's cycles.  The rule
+ * applies in both directions.
  *
- *   - A live megaflow costs translations.  It is bought once upcalls that
- *     would have shared it have cost LIVE_MARGIN times as many.
+ * Making a live megaflow takes one or two translations.  The thread does that,
+ * or "buys" it, once the upcalls that it would have saved have cost
+ * LIVE_MARGIN times as much.
  *
- *   - A live search is rent.  Traffic gets an ordinary megaflow, as it would
- *     have at once without live tables, when its rent has come to one part in
- *     LIVE_MARGIN of an upcall.  A search that costs more is not made.
+ * A live packet pays for its searches each time, so we call their cost "rent".
+ * When a connection's rent has added up to one part in LIVE_MARGIN of an
+ * upcall, it takes the upcall and gets the megaflow that stock would have
+ * given it at once.  A search that alone costs more than that is not made.
  *
- * Each thus adds at most a tenth to what the traffic costs without live
- * tables.  Documentation/topics/live-policy.rst has the reasons. */
+ * Each direction thus adds at most a tenth to what the traffic costs without
+ * live tables.  Documentation/topics/live-policy.rst has the reasons. */
 
 #include "live/fields.h"
 
 #define LIVE_MARGIN 10
 
-/* An index for a small table costs about as much as so many translations.
- * It is bought by the same rule. */
+/* Building an index for a small table costs about as much as this many
+ * translations.  The same rule decides when that is done. */
 #define LIVE_INDEX_PRICE 20
 
 /* The self-check and the trial purchases each get one part in so many of the
  * time that the searches take. */
 #define LIVE_SAMPLE_SHARE 200
 
-/* These bound the memory, at about 750 kB for a thread.  With more names or
- * tenants than slots, the busiest come first. */
+/* The sizes of the hash tables below, which take about 750 kB for a thread.
+ * When two names or tenants need one slot, the busier tends to keep it. */
 #define LIVE_N_NAMES 2048
 #define LIVE_N_TENANTS 65536
 #define LIVE_N_PRICES 256
 
-/* Upcalls that would have shared a final megaflow. */
+/* Counts the upcalls with one "name", which is a hash of the final megaflow
+ * that could have served them all. */
 struct live_name {
     uint32_t name;
     int credit;
@@ -45,8 +50,9 @@ struct live_name {
     struct live_bits varied;    /* Where the others have differed from it. */
 };
 
-/* Live packets that agree on all the bits that their searches read, and so
- * would share an ordinary megaflow. */
+/* A "tenant" is the live packets that agree on all the bits that their
+ * searches read, and so could share an ordinary megaflow.  Typically those are
+ * the packets of one connection. */
 struct live_tenant {
     uint8_t tag;
     uint8_t rent;               /* LIVE_RENT_DUE buys the megaflow. */
@@ -94,12 +100,13 @@ live_policy_tenant(struct live_policy *p, uint32_t tenant)
     return &p->tenants[tenant % LIVE_N_TENANTS];
 }
 
-/* Charges 'rent', from live_policy_rent(), to the 'tenant' with that hash.
- * Returns true if it has paid for a megaflow.
+/* Adds 'rent', from live_policy_rent(), to what the tenant with the hash
+ * 'tenant' has paid.  Returns true if that is now enough for a megaflow.
  *
- * A packet of another tenant wears down the one in its slot, at a quarter of
- * the rate at which that pays.  So one that keeps sending keeps its slot among
- * four times as many packets that never repeat. */
+ * If another tenant has the slot, this takes a quarter of 'rent' off that
+ * one's sum instead, and takes over the slot when nothing is left.  A tenant
+ * that keeps sending thus keeps its slot among four times as many packets that
+ * never repeat. */
 static inline bool
 live_policy_charge(struct live_policy *p, uint32_t tenant, unsigned int rent)
 {

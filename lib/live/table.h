@@ -17,7 +17,8 @@ enum live_mode {
     LIVE_NEVER,
 };
 
-/* Threads count on different cache lines. */
+/* The packet count is split into this many cache lines, so that threads seldom
+ * write to the same one. */
 #define LIVE_N_STRIPES 8
 
 struct live_table {
@@ -27,7 +28,10 @@ struct live_table {
     atomic_bool is_distrusted;              /* Has the self-check failed? */
 
     OVSRCU_TYPE(struct classifier *) cls;   /* NULL once its bridge is gone. */
-    ATOMIC(ovs_version_t) *version;         /* The bridge's, while 'cls'. */
+
+    /* The bridge's current version.  Valid only while 'cls' is nonnull. */
+    ATOMIC(ovs_version_t) *version;
+
     ATOMIC(ovs_version_t) changed_in;       /* May be yet to come. */
 
     struct {

@@ -8,15 +8,16 @@
 
 #define MIN_ENTRIES 256
 
-/* A PMD thread takes about a millisecond to clear this many.  The collector
- * makes larger sheets. */
+/* The largest sheet that a PMD thread makes, which it can clear in about a
+ * millisecond.  Only live_tallies_collect() makes larger ones. */
 #define MAX_INLINE_ENTRIES (1 << 17)
 #define GROWTH 8
 
 /* As far as live_sheet_slot() reaches. */
 #define MAX_ENTRIES (1 << 24)
 
-/* The key of an entry that has only its counts to give. */
+/* The key of an entry that has been replaced.  It stays until its counts have
+ * been collected. */
 static const char retired;
 
 const struct live_flow_class *live_flow_class;

@@ -3,12 +3,14 @@
 #ifndef LIVE_TALLY_H
 #define LIVE_TALLY_H 1
 
-/* One thread's counts of the packets that hit flows in live tables.
+/* A "tally" holds one thread's counts of the packets that hit flows in live
+ * tables.  No megaflow stands for those flows, so stock's way of counting does
+ * not reach them.
  *
- * A tally has an entry only for the flows that were hit lately, with a
- * reference to each, so that a flow-removed message waits for its counts.
- * After each revalidation the thread gets a spare set of entries, and the old
- * one is credited to the flows and becomes the next spare. */
+ * A tally has an entry only for each flow that was hit lately.  The entry
+ * holds a reference to the flow, so that a flow-removed message waits for its
+ * counts.  After each round, a revalidator swaps the thread's entries for a
+ * spare set, and adds the counts in the old set to the flows' statistics. */
 
 #include "hash.h"
 #include "openvswitch/list.h"
@@ -35,9 +37,13 @@ struct live_flow_class {
 /* Set once, before any table is live. */
 extern const struct live_flow_class *live_flow_class;
 
-/* An entry's key is the head of the flow's list in the classifier, which an
- * index gives without touching the flow, or else the flow itself.  A head
- * stands for the flow only in one generation of the table. */
+/* The counts for one flow.
+ *
+ * The classifier keeps flows with the same match in a list.  The key is
+ * normally the head of that list, which an index returns without touching the
+ * flow's memory, and otherwise the flow itself.  A head may lead to another
+ * flow after the table has changed, so the entry notes the table's generation
+ * (see live_table_generation()). */
 struct live_entry {
     const void *key;                    /* NULL in a free entry. */
     uint64_t n_bytes;
@@ -53,15 +59,16 @@ live_stamp(uint64_t generation)
     return generation << 1 | 1;
 }
 
-/* Does 'entry' need live_tally_get()?  Its count must not overflow. */
+/* Returns true if 'entry' must be renewed with live_tally_get(), because the
+ * table has changed or its count might overflow. */
 static inline bool
 live_entry_is_stale(const struct live_entry *entry, uint32_t stamp)
 {
     return (entry->generation ^ stamp) | entry->n_packets >> 31;
 }
 
-/* A hash table that never grows.  When it is half full, a larger one goes in
- * front of it. */
+/* A hash table of entries.  It never grows, so that entries stay in place.
+ * When it is half full, a larger sheet goes in front of it. */
 struct live_sheet {
     struct live_sheet *older;
     size_t mask, n;
@@ -78,7 +85,7 @@ struct live_tally {
     struct live_sheet *spare;
 };
 
-/* One datapath's. */
+/* The tallies of all of a datapath's threads. */
 struct live_tallies {
     struct ovs_mutex mutex;
     struct ovs_list list;

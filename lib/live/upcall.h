@@ -3,8 +3,8 @@
 #ifndef LIVE_UPCALL_H
 #define LIVE_UPCALL_H 1
 
-/* What an ordinary upcall tells the userspace datapath's thread, for
- * policy.h. */
+/* The findings of an ordinary upcall's translation, from which the datapath's
+ * thread decides whether to make a live megaflow (see policy.h). */
 
 #include "live/fields.h"
 #include "ovs-atomic.h"

@@ -78,7 +78,8 @@ attempt_run(struct attempt *a, const struct datapath_state *dp,
 
 /* Making. */
 
-/* Gives the mask of a live megaflow for 'flow' what no lookup has a say in. */
+/* Adds the bits that each live megaflow for 'flow' needs in its mask, whatever
+ * its lookups have read. */
 static void
 complete_mask(const struct path_translation *p, const struct flow *flow,
               struct flow_wildcards *wc)
@@ -284,7 +285,8 @@ check(void *dp_, const struct flow *flow, const struct live_megaflow *final,
                 &reval_seq);
     attempt_init(&a, true, NULL);
 
-    /* After a change, the packet may still have the version that it met. */
+    /* If the flows have changed since the packet met them, a difference proves
+     * nothing. */
     agrees = (!attempt_run(&a, dp, flow)
               || !change_log_is_at(&dp->live->changes, serial)
               || (!a.xout.slow

@@ -35,9 +35,9 @@ list_read_bits(struct live_search *search, bool ipv4)
     }
 }
 
-/* Fills in 'search' for the question that 'flow' has come to in 'p', and
- * 'probe' in 'probed'.  Returns false if the pipeline has done anything to a
- * bit but to leave it alone or to make it a constant. */
+/* Fills in 'search' for the question that 'flow' has come to in 'p'.  'probed'
+ * is the same translation of 'probe'.  Returns false if the pipeline has done
+ * anything to a bit other than leaving it alone or making it a constant. */
 bool
 question_describe(const struct path_translation *p,
                   const struct path_translation *probed,

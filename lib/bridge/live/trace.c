@@ -12,7 +12,7 @@
 #include "openvswitch/dynamic-string.h"
 #include "tun-metadata.h"
 
-/* Nothing reads it. */
+/* Any TTL will do, since no flow can match on it. */
 #define TUNNEL_TTL 64
 
 static void
@@ -135,9 +135,12 @@ expand(const struct dpif_backer *backer, const struct live_megaflow *m,
     return true;
 }
 
-/* Notes 'm' if it matches the traced flow better than those before it.  A dump
- * has no bit that the example lacks.  Among overlapping megaflows whose dump
- * the flow may be, that which explains more of its bits by a match wins. */
+/* Makes 'm' the best candidate if it fits the traced flow better than those
+ * before it.
+ *
+ * A dump of 'm' shows only bits of its example, so a flow with other bits did
+ * not come from there.  If the flow could be the dump of several megaflows,
+ * the one whose mask covers more of its bits wins. */
 static void
 consider(const struct live_megaflow *m, const ovs_u128 *ufid OVS_UNUSED,
          void *candidates_)

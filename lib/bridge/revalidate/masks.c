@@ -79,12 +79,14 @@ retry(struct translation *t, struct xlate_in *xin, struct xlate_out *xout,
     t->start_mask = NULL;
 }
 
-/* Runs 't' for 'megaflow', whose mask is 'has'.  Sets 'xout->avoid_caching' if
- * that must go although its mask may be right.
+/* Runs translation 't' for 'megaflow', whose mask is 'has'.  Sets
+ * 'xout->avoid_caching' if the megaflow must be replaced although its mask may
+ * be right (see masks_request_new()).
  *
- * Many masks are right for a packet, and a change to the flows can make a
- * lookup choose another.  If so, this tries again from 'has', and the caller
- * finds a bit missing only if that is wrong. */
+ * Many masks are right for a packet, and after a change to the flows an index
+ * may choose another one.  Stock's caller would then delete the megaflow for
+ * lacking a bit.  So this translates again, starting from the bits in 'has',
+ * and the caller finds a bit missing only if the megaflow really needs it. */
 void
 masks_translate(struct translation *t, struct xlate_in *xin,
                 struct xlate_out *xout, const struct stored_megaflow *megaflow,

@@ -22,9 +22,10 @@ COVERAGE_DEFINE(revalidate_touched);
 COVERAGE_DEFINE(revalidate_unconfirmed);
 COVERAGE_DEFINE(revalidate_verified);
 
-/* A megaflow that changes have passed by is translated anyway, between one and
- * two times this long after its last translation.  With 200,000 megaflows that
- * takes a tenth of a processor. */
+/* The background pass translates a megaflow that changes have not touched, to
+ * check that it is still right.  That happens between one and two times this
+ * long after its last translation.  With 200,000 megaflows it takes a tenth of
+ * a processor. */
 #define VERIFY_MS 30000
 
 /* Enough for the translation cache of a long pipeline.  By itself that would
@@ -116,7 +117,8 @@ megaflow_is_due(struct datapath_state *dp, struct megaflow_state *m,
     return m->verifying;
 }
 
-/* A scan may have passed 'm' by while it had its old footprint. */
+/* Replaces the footprint of 'm'.  A scan for a newer change may have seen the
+ * old footprint, and so missed 'm'. */
 static void
 set_footprint(struct datapath_state *dp, struct megaflow_state *m,
               struct footprint *footprint)
@@ -141,8 +143,10 @@ is_verifying(const struct datapath_state *dp, const struct megaflow_state *m)
     return m->verifying && change_log_is_at(&dp->live->changes, m->verifying);
 }
 
-/* That need not be a fault, since a flow can narrow the masks of packets that
- * it does not match.  To tell would take a look at every flow. */
+/* Logs that the background pass has deleted the megaflow for 'flow' because of
+ * its mask.  That need not be a fault, since a new flow can narrow the masks
+ * of packets that it does not match, and to tell would take a look at every
+ * flow. */
 static void
 note_unconfirmed(const struct flow *flow)
 {
@@ -225,7 +229,9 @@ megaflow_translate(struct xlate_in *xin, struct xlate_out *xout,
         m->serial = xout->changes_serial;
     }
     if (is_selective) {
-        /* Without a footprint, any change has it ask again, as on stock. */
+        /* If the result depends on the controllers, the megaflow gets no
+         * footprint.  Then each change has it translated again, as on
+         * stock. */
         if (!t.asked_controllers) {
             footprint = footprint_create(&recorder, &has, m->serial);
         }

@@ -11,8 +11,8 @@
 #include "tuplecls/support/flag.h"
 #include "tuplecls/support/rebuilder.h"
 
-/* A change also starts a round, as it does on stock, while such rounds take no
- * more than one part in so many of the time. */
+/* On stock, each change to the flows starts a round.  We do that only while
+ * such rounds take at most one part in this many of the time. */
 #define ROUND_SHARE 50
 
 static uint64_t
@@ -33,7 +33,7 @@ rounds_start(struct datapath_state *dp)
     atomic_add_relaxed(&dp->n_rounds, 1, &orig);
     tcls_rebuilder_wait_for_urgent();
 
-    /* This round does all that the scan leaves over. */
+    /* The round will reach all megaflows that this scan marks. */
     rounds_scan(dp);
     atomic_store(&dp->wants_round, false);
     atomic_store(&dp->round_serial, get_scanned(dp));

@@ -3,16 +3,16 @@
 #ifndef BRIDGE_REVALIDATE_ROUNDS_H
 #define BRIDGE_REVALIDATE_ROUNDS_H 1
 
-/* The revalidators' work on a datapath as a whole.
+/* Schedules the revalidators' work on a datapath as a whole.
  *
  * A "round" dumps all megaflows, for their statistics, and translates those
- * that are due.  A change to the flows does not wait for one.  The leading
- * revalidator finds the megaflows that it can affect, and revalidates them at
- * once, even in the middle of a round.
+ * that are due.  A change to the flows does not wait for a round.  The leading
+ * revalidator "scans" for the megaflows that the change can affect, and
+ * revalidates them at once, even in the middle of a round.
  *
- * Two threads must not have modifications of one megaflow on their way to the
- * datapath, which could then take them in the wrong order.  So that leader
- * holds 'modifying' for writing, and a round holds it for reading. */
+ * If two threads both sent the datapath a modification of one megaflow, they
+ * could arrive in the wrong order.  So the leader holds the lock 'modifying'
+ * for writing while it does this, and a round holds it for reading. */
 
 #include "bridge/state/datapath-state.h"
 

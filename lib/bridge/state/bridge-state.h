@@ -17,7 +17,10 @@ struct table_state {
     atomic_bool has_had_conj_id;                /* In a flow's match. */
 
     bool is_promoted;
-    uint64_t used_serial;       /* Of its index, when last seen live. */
+
+    /* Tells which fields its index had when the table was last seen live. */
+    uint64_t used_serial;
+
     const char *live_reason;    /* Why it is live or not.  NULL if empty. */
 };
 

@@ -31,12 +31,12 @@ struct datapath_state {
     size_t n_live_tables[LIVE_NEVER];   /* In each of the other modes. */
     size_t n_tss_bridges;               /* With that engine by name. */
 
-    /* Megaflows last translated before this must have just the mask that they
-     * would get now. */
+    /* A megaflow whose 'reval_seq' is below this is replaced unless it has
+     * just the mask that it would get now.  See masks_request_new(). */
     atomic_ullong remask_seq;
     atomic_ullong n_rounds;
 
-    /* Revalidating what a change can affect. */
+    /* For selective revalidation.  Changes are named by their serials. */
     atomic_bool is_selective;
     struct watchlist *watchlist;
     atomic_ullong scanned;              /* The last change scanned for. */

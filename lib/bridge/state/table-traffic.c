@@ -6,8 +6,9 @@
 #include "live/policy.h"
 #include "timeval.h"
 
-/* Each revalidation that deletes a megaflow counts once, or as much as this if
- * the next one will delete its successor too.  One is forgiven each minute. */
+/* A table is unsteady once its "blame" reaches MAX_BLAME.  Each round that
+ * deletes one of its megaflows adds 1, or RECURRING_BLAME if the next round
+ * will delete the replacement too.  Each minute takes 1 off. */
 #define RECURRING_BLAME 4
 #define MAX_BLAME 8
 #define FORGIVE_MS 60000

@@ -3,11 +3,11 @@
 #ifndef BRIDGE_STATE_TABLE_TRAFFIC_H
 #define BRIDGE_STATE_TABLE_TRAFFIC_H 1
 
-/* Notices when an OpenFlow table's traffic needs more than stock's code.
- *
- * It does once it has caused enough upcalls that would have shared a megaflow
- * but for it (see live/policy.h), or once revalidation has kept deleting
- * megaflows that passed it.
+/* Notices when a small OpenFlow table, which would otherwise stay on stock's
+ * code, should get an index.  There are two reasons.  The bits that the table
+ * masks may cause many upcalls that could have shared a megaflow (see
+ * live/policy.h).  Or the table may be "unsteady", which means that
+ * revalidation keeps deleting its megaflows because their masks change.
  *
  * Thread-safe.  A race may lose a count. */
 

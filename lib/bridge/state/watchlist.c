@@ -146,8 +146,8 @@ last_touch(const struct watch_entry *entry,
     return 0;
 }
 
-/* Keeps the megaflows that are known to be affected in front, where those that
- * only lack a footprint cannot crowd them out. */
+/* Adds 'item' to the result of 'scan', where the room is limited.  Megaflows
+ * that are known to be affected go before those that only lack a footprint. */
 static void
 add_id(struct watch_scan *scan, const struct watch_item *item, size_t *n_known)
 {
@@ -163,12 +163,12 @@ add_id(struct watch_scan *scan, const struct watch_item *item, size_t *n_known)
     }
 }
 
-/* Sets 'touched_at' in each item that one of the 'n' 'changes', all to flows,
- * may affect, and reports them in 'scan'.
+/* Sets 'touched_at' in each item that one of the 'n' 'changes' may affect, and
+ * reports those items in 'scan'.  All the changes must be to flows.
  *
- * The shards are random samples.  Once they have shown that most items are
- * affected, and more than 'scan' has room for, it is quicker to take all for
- * affected.  Then this only counts the rest, and returns false. */
+ * Each shard is a random sample of the megaflows.  If the first shards show
+ * that most are affected, and more than 'scan' has room for, it is quicker to
+ * revalidate them all.  Then this only counts the rest, and returns false. */
 bool
 watchlist_scan(struct watchlist *list, const struct change *const changes[],
                size_t n, struct watch_scan *scan)

@@ -9,6 +9,7 @@
 struct flow;
 struct nlattr;
 
+/* Compares datapath actions by their effect, for the self-checks. */
 bool odp_actions_agree(const struct flow *,
                        const struct nlattr *a, size_t a_len,
                        const struct nlattr *b, size_t b_len);

@@ -11,7 +11,8 @@ is_register(const struct mf_field *mf)
             || (mf->id >= MFF_XXREG0 && mf->id < MFF_XXREG0 + FLOW_N_XXREGS));
 }
 
-/* The fields whose masks no part of a translation puts aside. */
+/* Only copies of these fields are deferred, since no part of a translation
+ * puts their masks aside. */
 static bool
 is_address_or_port(const struct mf_field *mf)
 {
@@ -47,9 +48,9 @@ has_any_bit(const struct mf_subfield *sf, const struct flow *masks)
     return !is_all_zeros(&value, sizeof value);
 }
 
-/* Masks the source of each copy whose destination is in the mask.  The others
- * go on waiting, even if they have been overwritten, since the end of a clone
- * brings them back. */
+/* Masks the source of each deferred copy whose destination is now in the mask.
+ * The other copies stay deferred even if their registers have been
+ * overwritten, since the end of a clone restores the registers. */
 void
 copies_settle(struct translation *t)
 {

@@ -33,8 +33,9 @@ translation_run(struct translation *t, struct xlate_in *xin,
     t->needs_mask = xin->wc != NULL;
     t->counts_packet = xin->resubmit_stats != NULL;
 
-    /* No flow can read these.  But a recirculation would freeze them, and so
-     * give each megaflow before it an ID of its own, and all after it too. */
+    /* No flow can match on these two fields.  But a recirculation would save
+     * them in its frozen state.  Each value would then get a recirculation ID
+     * of its own, and so its own megaflows in all later passes. */
     if (!t->is_stock) {
         xin->flow.tunnel.tp_src = 0;
         xin->flow.tunnel.ip_ttl = 0;
@@ -189,7 +190,8 @@ translation_lookup(struct translation *t, struct ofproto_dpif *ofproto,
         .wc = wc,
         .counts_packet = t->counts_packet,
 
-        /* Behind a tunnel header's push, the packet is another. */
+        /* Once a tunnel header has been pushed, translation goes on with
+         * another packet and another mask.  No table is live for that. */
         .live = (wc == t->wc ? table_state_live(&bridge->tables[table_id])
                  : NULL),
     };

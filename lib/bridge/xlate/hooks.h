@@ -3,8 +3,9 @@
 #ifndef BRIDGE_XLATE_HOOKS_H
 #define BRIDGE_XLATE_HOOKS_H 1
 
-/* Runs a translation, and takes the calls that xlate_actions() makes to
- * tuplecls on its way.  In those, the translation may be null. */
+/* Runs a translation, and provides the hooks that xlate_actions() calls on its
+ * way.  A hook's translation may be null, and then the hook leaves stock's
+ * behavior as it is. */
 
 #include "bridge/xlate/reads.h"
 
@@ -51,7 +52,8 @@ translation_note_read(struct translation *t, unsigned int reads)
     }
 }
 
-/* For an effect that each packet which misses the cache has on stock. */
+/* Call for an effect that stock has in each upcall, and that a megaflow cannot
+ * have.  It keeps the packet out of live tables. */
 static inline void
 translation_need_upcall(struct translation *t)
 {

@@ -3,10 +3,12 @@
 #ifndef BRIDGE_XLATE_SHARING_H
 #define BRIDGE_XLATE_SHARING_H 1
 
-/* Names an upcall by the final megaflow that would have served it.
+/* Gives an upcall its "name" (see live/policy.h), which is the same for all
+ * upcalls that one final megaflow could have served.
  *
- * That is the packet under the part of its mask that no lookup has added, with
- * the outcomes of the lookups that have added the rest. */
+ * The name is a hash of the datapath actions, of the outcomes of the lookups
+ * that could be live, and of the packet without the bits that only those
+ * lookups have masked. */
 
 #include "bridge/xlate/translation.h"
 

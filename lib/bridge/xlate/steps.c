@@ -55,8 +55,9 @@ has_outcome(const struct rule_dpif *rule, const struct live_node *outcome)
     return live_node_has_data(outcome, actions->ofpacts, actions->ofpacts_len);
 }
 
-/* Does lookup 'l', which is the path's next step unless the path no longer
- * holds.  If so the step stays untaken. */
+/* Does lookup 'l', which should be the path's next step.  If its table or its
+ * outcome is no longer that step's, 'n_taken' stays as it is, and the caller
+ * can tell that the path is out of date. */
 static struct rule_dpif *
 take_step(struct translation *t, const struct translation_lookup *l)
 {
@@ -124,7 +125,8 @@ ask(struct translation *t, const struct translation_lookup *l)
     p->reads = t->reads;
     p->key = *l->flow;
 
-    /* A copy's source is named as the packet has it, not as the lookup. */
+    /* A deferred copy names its source as it is in the packet.  So any swap of
+     * the tuples by resubmit(,,ct) is undone while the copies are settled. */
     for (int i = 0; i < 2; i++) {
         if (t->swaps_tuples) {
             live_swap_tuples(&t->wc->masks,

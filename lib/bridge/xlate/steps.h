@@ -3,18 +3,19 @@
 #ifndef BRIDGE_XLATE_STEPS_H
 #define BRIDGE_XLATE_STEPS_H 1
 
-/* The lookups of a translation that follows a path (see live/path.h).
+/* Does the lookups for the translation that makes a live megaflow on a path
+ * (see live/path.h).
  *
- * It is an ordinary translation of one packet, with the real flows.  The
- * lookups that the path has answers for must give those, and add no searchable
- * bit to the mask.  If it then comes to a table that should be live, it notes
- * the key and the mask there, for a megaflow that asks about that table.  If
- * not, the megaflow is final, and has the actions that stock would give the
- * packet. */
+ * It is an ordinary translation of one packet, with the real flows.  Each
+ * lookup that is a step of the path must find that step's outcome, and adds no
+ * searchable bit to the mask.  After the last step, the translation may come
+ * to another table that should be live.  Then it notes the key and the mask
+ * there, and the megaflow will ask a question of that table.  Otherwise the
+ * megaflow is final, and has the actions that stock would give the packet. */
 
 #include "bridge/xlate/translation.h"
 
-/* A later lookup is never live. */
+/* Only the first this many lookups of a translation can be live. */
 #define STEPS_MAX_LOOKUPS 256
 
 enum steps_goal {

@@ -3,9 +3,11 @@
 #ifndef BRIDGE_XLATE_TRANSLATION_H
 #define BRIDGE_XLATE_TRANSLATION_H 1
 
-/* What tuplecls gives to one call of xlate_actions(), and gets back.  Upcalls
- * and revalidators put it in 'xlate_in'.  Any other translation, such as that
- * of a packet-out, has none and runs as on stock. */
+/* The state that tuplecls passes into one call of xlate_actions(), and the
+ * findings that come back.
+ *
+ * Upcalls and revalidators put it in 'xlate_in'.  Any other translation, such
+ * as that of a packet-out, has none and runs as on stock. */
 
 #include "changes/footprint.h"
 #include "live/path.h"
@@ -44,7 +46,11 @@ struct translation {
     /* The rest is its state. */
     struct datapath_state *datapath;
     const struct flow *arrived;
-    struct flow_wildcards *wc;  /* Not what follows a tunnel header's push. */
+
+    /* The megaflow's mask.  After a tunnel header's push, xlate_actions() uses
+     * another. */
+    struct flow_wildcards *wc;
+
     bool is_stock;              /* Does the bridge ask for stock's masks? */
     bool has_index;             /* In any table of that bridge. */
     bool is_thawed;

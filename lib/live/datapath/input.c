@@ -42,7 +42,7 @@ pick_buyers(struct live_thread *thread, struct live_answer answers[],
     ULLONG_FOR_EACH_1 (i, map) {
         struct live_answer *a = &answers[i];
 
-        /* A search is free in a table that is always live. */
+        /* No rent is charged in tables with "live-tables=always". */
         map &= ~((uint32_t) !a->cost << i);
         a->tenant ^= hash_pointer(a->flow, 0);
         OVS_PREFETCH_WRITE(live_policy_tenant(policy, a->tenant));
@@ -65,7 +65,7 @@ pick_buyers(struct live_thread *thread, struct live_answer answers[],
         buyers |= UINT32_C(1) << i;
     }
 
-    /* Near the flow limit, the room that is left is for live megaflows. */
+    /* Near the flow limit, live packets stay live and add no megaflows. */
     if (buyers && tcls_flag(&thread->datapath->is_crowded)) {
         COVERAGE_ADD(live_purchase_no_room, count_1bits(buyers));
         return 0;
@@ -85,8 +85,9 @@ note_purchase(struct live_policy *policy, const struct live_answer *a)
     }
 }
 
-/* Has some of the packets in 'map' translated the ordinary way as well.
- * Returns those that this gave other actions. */
+/* The self-check.  Now and then, translates one of the packets in 'map' in the
+ * ordinary way as well, or all of them under the audit.  Returns those for
+ * which that gives other actions. */
 static uint32_t
 check_sample(struct dp_netdev_pmd_thread *pmd,
              struct netdev_flow_key *const keys[],
@@ -172,8 +173,8 @@ live_count(struct dp_netdev_pmd_thread *pmd, const struct live_answer *a,
     }
 }
 
-/* Returns the places of the 'live' packets that must not pass conntrack along
- * with the others. */
+/* Returns a bitmap, by place in the round, of the 'live' packets that may be
+ * replies to others in it.  They must not pass conntrack along with those. */
 static uint64_t
 find_replies(const struct live_input *in, const struct live_answer answers[],
              uint32_t live)
@@ -256,7 +257,7 @@ live_input(const struct live_input *in)
     }
     live_release(in->pmd);
 
-    /* The caller takes all that it has lost for hits. */
+    /* The caller counts each packet that leaves its arrays as a hit. */
     pmd_perf_update_counter(&in->pmd->perf_stats, PMD_STAT_MASKED_HIT,
                             -n_held);
     return any_miss;

@@ -23,7 +23,8 @@ bool live_input(const struct live_input *);
 void live_start_next_round(struct dp_netdev_pmd_thread *, struct live_round *,
                            bool is_recirculated, struct dp_packet_batch *);
 
-/* The two halves of a live lookup, within one live_hold(). */
+/* A live lookup in two steps: finding the answers, and counting the packets
+ * that take them.  Both must be within one live_hold(). */
 uint32_t live_foresee(struct dp_netdev_pmd_thread *, odp_port_t in_port,
                       struct netdev_flow_key *const keys[], uint32_t map,
                       struct live_answer[]);

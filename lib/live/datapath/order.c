@@ -70,8 +70,8 @@ must_wait(struct connections *c, const struct dp_packet *packet,
     return c->waiting >> slot & 1;
 }
 
-/* A packet's two ends.  Those are its ports if they tell the directions apart,
- * since a NAT changes ports less often than addresses. */
+/* Identifies a packet's sender and receiver.  We use its ports if those
+ * differ, since NAT changes ports less often than addresses. */
 struct ends {
     uint32_t from, to;
     bool are_ports;

@@ -15,7 +15,8 @@
 COVERAGE_DEFINE(live_flow_add);
 COVERAGE_DEFINE(live_flow_refused);
 
-/* Returns the path that 'a' is stuck on, with a reference, or NULL. */
+/* Returns, with a reference, the path on which the packet of 'a' has found no
+ * megaflow, or NULL. */
 static struct live_node *
 get_path(struct live_thread *thread, const struct live_answer *a)
 {
@@ -87,8 +88,9 @@ install(struct dp_netdev_pmd_thread *pmd, const struct netdev_flow_key *key,
     return megaflow;
 }
 
-/* Buys the first megaflow that 'key' lacks on its way, and stores the
- * translations that this took.  Returns true if it asks a question. */
+/* Walks 'key' along its path, and makes the first megaflow that is missing
+ * there.  Stores the number of translations that this took.  Returns true if
+ * the new megaflow asks a question, so that more are missing behind it. */
 static bool
 buy_next(struct dp_netdev_pmd_thread *pmd, const struct netdev_flow_key *key,
          const struct live_bits *varied, unsigned int *n_translations)
@@ -119,8 +121,9 @@ buy_next(struct dp_netdev_pmd_thread *pmd, const struct netdev_flow_key *key,
     return megaflow && megaflow->question;
 }
 
-/* Blames the upcalls of 'name' on the tables without an index that have set
- * them apart.  Returns false if there are none. */
+/* Finds the tables without an index that have masked bits in which the upcalls
+ * of 'name' differ, and counts those upcalls toward an index for each.
+ * Returns false if there is no such table. */
 static bool
 blame_small_tables(const struct live_upcall *upcall, struct live_name *name)
 {

@@ -3,8 +3,9 @@
 #ifndef LIVE_DATAPATH_PURCHASE_H
 #define LIVE_DATAPATH_PURCHASE_H 1
 
-/* Buys live megaflows, and indexes for small tables, as upcalls show the need.
- * policy.h has the rule. */
+/* Makes live megaflows, and asks for indexes for small tables, once upcalls
+ * have shown that they would pay.  policy.h has the rule, and calls this
+ * "buying". */
 
 #include "live/upcall.h"
 

@@ -86,7 +86,8 @@ live_release(struct dp_netdev_pmd_thread *pmd)
     }
 }
 
-/* To whoever watches a thread's counters, each translation is an upcall. */
+/* Counts 'n' translations as upcalls, so that they show in the thread's
+ * statistics. */
 void
 live_thread_count_translations(struct dp_netdev_pmd_thread *pmd,
                                unsigned int n)

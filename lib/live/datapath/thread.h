@@ -12,7 +12,7 @@
 
 struct fat_rwlock;
 
-/* The datapath's functions of about the same names. */
+/* Static functions of dpif-netdev.c, under about the same names. */
 struct live_datapath_class {
     struct dpcls *(*lookup_dpcls)(struct dp_netdev_pmd_thread *, odp_port_t);
     struct dp_netdev_flow *(*flow_add)(struct dp_netdev_pmd_thread *,
@@ -27,9 +27,9 @@ struct live_test {
     uint64_t mask, value;
 };
 
-/* A step along a path that the thread has taken lately, with the megaflow that
- * it found there.  It serves packets that have the same headers, for which a
- * few comparisons then stand in for a lookup. */
+/* A "hop" caches the live megaflow that the thread has lately found after one
+ * step along a path.  For a packet that has the same kinds of header, a few
+ * comparisons with 'tests' then replace a lookup in the dpcls. */
 #define LIVE_MAX_TESTS 16
 struct live_hop {
     OVS_ALIGNED_VAR(CACHE_LINE_SIZE) struct flowmap headers;
@@ -38,7 +38,10 @@ struct live_hop {
 
     struct dp_netdev_flow *flow;        /* With a reference, or NULL. */
     const struct live_node *asks;       /* Its question, or NULL. */
-    uint64_t fit_in;                    /* The last walk that it suited. */
+
+    /* The last walk that found 'flow' to be up to date. */
+    uint64_t fit_in;
+
     uint32_t to;
     uint8_t n_tests;
     uint8_t places[LIVE_MAX_TESTS];     /* In the miniflow. */
@@ -52,7 +55,9 @@ struct live_walker {
     struct live_tally tally;
     size_t stripe;
     uint64_t n_walks;
-    uint64_t serial;                    /* Of the changes, at the last one. */
+
+    /* The last change to the flows that the last walk has seen. */
+    uint64_t serial;
 
     /* Packets that are yet to be counted on the tables, for each step. */
     struct {
@@ -81,12 +86,14 @@ struct live_thread {
     struct live_datapath *datapath;
     struct fat_rwlock *upcall_rwlock;
     unsigned int n_holds;
-    bool has_tally;                     /* Its mutex, that is. */
+    bool has_tally;                     /* Holds the tally's mutex? */
 
     struct live_policy *policy;         /* NULL before the first upcall. */
     struct live_walker *walker;         /* NULL before a live megaflow. */
 
-    /* For each of some bits of a hash, the last batch that had it. */
+    /* Lets order.c see quickly that no two packets of a batch have one hash.
+     * For each value of some bits of the hash, it has the number of the last
+     * batch in which that occurred. */
     uint8_t n_batches;
     uint8_t hashes_seen[4096];
 };
@@ -98,7 +105,8 @@ struct live_thread *live_thread_create(const struct live_datapath_class *,
 void live_thread_destroy(struct live_thread *);
 void live_thread_need_walker(struct live_thread *);
 
-/* The tally's entries stay in place between these.  They nest. */
+/* Between these two calls, the entries of the thread's tally are neither moved
+ * nor collected.  The calls may be nested. */
 void live_hold(struct dp_netdev_pmd_thread *);
 void live_release(struct dp_netdev_pmd_thread *);
 void live_thread_need_tally(struct live_thread *);

@@ -128,8 +128,9 @@ take_hop(struct walk *w, size_t i)
     return !wrong;
 }
 
-/* Makes a hop of the megaflow that a lookup has found for packet 'i'.  One
- * that is in use gives way only now and then, so the busiest tend to stay. */
+/* Caches, in a hop, the megaflow that a lookup has found for packet 'i'.  A
+ * hop that is in use is replaced only now and then, so the busiest tend to
+ * stay. */
 static void
 make_hop(const struct walk *w, size_t i)
 {
@@ -289,7 +290,8 @@ hash_read_bits(const struct live_search *search, const struct miniflow *key,
     return hash * MIX >> 32;
 }
 
-/* Returns the packets in 'map' that it has moved along. */
+/* Searches the table of 'question' for the packets in 'map'.  Returns those
+ * that have got an answer, and so are one step further. */
 static uint32_t
 answer(struct walk *w, const struct live_node *question, uint32_t map)
 {

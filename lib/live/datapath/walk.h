@@ -3,9 +3,9 @@
 #ifndef LIVE_DATAPATH_WALK_H
 #define LIVE_DATAPATH_WALK_H 1
 
-/* Takes packets from the root of their paths (see path.h) to their final
- * megaflows.  This changes no packet, counts none and makes no upcall.  So any
- * packet can still be handled the ordinary way. */
+/* A "walk" takes a batch of packets from the roots of their paths (see path.h)
+ * to their final megaflows.  It changes no packet, counts none and makes no
+ * upcall, so any packet can still be handled in the ordinary way afterward. */
 
 #include "live/datapath/thread.h"
 
