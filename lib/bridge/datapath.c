@@ -91,16 +91,11 @@ datapath_expect_flow(struct ofproto *ofproto, const struct rule *rule,
 {
     struct bridge_state *bridge = ofproto->tuplecls;
     struct table_state *state = &bridge->tables[rule->table_id];
-    struct live_table *live = table_state_live(state);
 
     if (MINIFLOW_GET_U32(&rule->cr.match.mask->masks, conj_id)) {
         atomic_store(&state->has_had_conj_id, true);
     }
     classifier_index_expect(&ofproto->tables[rule->table_id].cls, version);
-    if (live) {
-        atomic_store_explicit(&live->changed_in, version,
-                              memory_order_release);
-    }
     change_log_expect_flow(get_log(ofproto),
                            bridge_change_table(bridge, (is_forgotten(rule)
                                                         ? UINT8_MAX

@@ -290,11 +290,9 @@ set_live_mode(struct ofproto *ofproto, uint8_t id, enum live_mode mode)
         return;
     } else if (!live) {
         live_flows_init();
-        ovs_mutex_lock(&ofproto_mutex);
         live = live_table_create(id, &ofproto->tables[id].cls,
                                  &dpif_of(ofproto)->tables_version);
         ovsrcu_set(&state->live, live);
-        ovs_mutex_unlock(&ofproto_mutex);
     }
 
     atomic_store(&live->mode, mode);

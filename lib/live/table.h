@@ -32,8 +32,6 @@ struct live_table {
     /* The bridge's current version.  Valid only while 'cls' is nonnull. */
     ATOMIC(ovs_version_t) *version;
 
-    ATOMIC(ovs_version_t) changed_in;       /* May be yet to come. */
-
     struct {
         OVS_ALIGNED_VAR(CACHE_LINE_SIZE) atomic_ullong n_packets;
     } stripes[LIVE_N_STRIPES];
@@ -43,7 +41,6 @@ struct live_table *live_table_create(uint8_t id, struct classifier *,
                                      ATOMIC(ovs_version_t) *version);
 void live_table_unref(struct live_table *);
 uint64_t live_table_count_packets(struct live_table *);
-ovs_version_t live_table_generation(struct live_table *, ovs_version_t);
 
 /* 'table' may be null, for one that has never been live. */
 static inline enum live_mode

@@ -43,7 +43,7 @@ extern const struct live_flow_class *live_flow_class;
  * normally the head of that list, which an index returns without touching the
  * flow's memory, and otherwise the flow itself.  A head may lead to another
  * flow after the table has changed, so the entry notes the table's generation
- * (see live_table_generation()). */
+ * (see classifier_index_last_change()). */
 struct live_entry {
     const void *key;                    /* NULL in a free entry. */
     uint64_t n_bytes;

@@ -76,6 +76,21 @@ classifier_index_get_stamp(const struct classifier_index *index_,
     return version >= changed_in ? stamp : 0;
 }
 
+/* Returns a number that is the same for two versions, both current when they
+ * were read, only if the classifier has the same rules in both.  Unlike a
+ * stamp, it is always valid.  Thread-safe. */
+static inline ovs_version_t
+classifier_index_last_change(const struct classifier_index *index_,
+                             ovs_version_t version)
+{
+    struct classifier_index *index = CONST_CAST(struct classifier_index *,
+                                                index_);
+    unsigned long long int changed_in;
+
+    atomic_read_relaxed(&index->changed_in, &changed_in);
+    return MIN(changed_in, version);
+}
+
 /* What a search of the subtables would have found. */
 struct classifier_index_matches {
     const struct cls_match *hard;       /* The best certain match, or NULL. */

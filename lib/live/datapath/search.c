@@ -95,7 +95,7 @@ run(const struct live_search *search, const struct miniflow *const flows[],
     }
     atomic_read_explicit(search->table->version, &version,
                          memory_order_acquire);
-    stamp = live_stamp(live_table_generation(search->table, version));
+    stamp = live_stamp(classifier_index_last_change(&cls->index, version));
     finds->gone = 0;
     if (tcls_table_get_used(table, NULL) != search->used_serial
         || !classifier_find_heads(cls, flows, n, &search->rewrite, heads)) {
