@@ -69,7 +69,7 @@ check-release:
 check-applies:
 	@$(releases) applies
 
-# RUN is a command to run after each commit.
+# RUN is a command to run after each commit, in place of the build.
 check-series:
 	@$(releases) check-series --release='$(SERIES)' --run='$(RUN)'
 

@@ -22,6 +22,16 @@ TOP = PROJECT / "_build/releases"
 UPSTREAM = "https://github.com/openvswitch/ovs.git"
 NONE = "-"
 
+# Compiles and links all programs, and makes the manual pages.  Optimizing, and
+# generating the test suites, would take several times as long.
+BUILD_STEP = """
+test -f Makefile || {
+    ./boot.sh && ./configure --quiet --enable-silent-rules --enable-Werror \\
+        CC="$(command -v ccache) gcc" CFLAGS=-O0
+} && make -s -j"$(nproc)" step \\
+    --eval='step: ; $(MAKE) $(BUILT_SOURCES) && $(MAKE) $(PROGRAMS) $(MANS)'
+"""
+
 
 @dataclass(frozen=True)
 class Release:
@@ -181,7 +191,7 @@ def check_series(args: argparse.Namespace) -> None:
         with tempfile.TemporaryDirectory() as scratch:
             paths = source, PROJECT / "patches", Path(scratch, name)
             export.write_series(*paths)
-            export.check(*paths, args.run)
+            export.check(*paths, args.run or BUILD_STEP)
 
 
 def main() -> None:
