@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import export
-from overlay import PROJECT, source_root
+from overlay import PROJECT, read_stamp, source_root, update_file
 from patchset import BuildError, exit_on_errors, patched_contents, read_table
 
 TOP = PROJECT / "_build/releases"
@@ -115,17 +115,18 @@ def chroot_prefix(root: Path) -> list[str]:
 
 
 def copy_project(path: Path) -> None:
-    """Keeps the files' times, and what was built from them before."""
-    names = subprocess.check_output(
+    """Writes only the files that differ.  They get the present time, since
+    the last build here may have ended after they were edited."""
+    names = [name for name in subprocess.check_output(
         ["git", "-C", PROJECT, "ls-files", "--cached", "--others",
          "--exclude-standard"], text=True).splitlines()
+        if (PROJECT / name).exists()]
     listing = path / ".copied"
-    for name in listing.read_text().splitlines() if listing.exists() else []:
+    for name in set(read_stamp(listing).splitlines()) - set(names):
         (path / name).unlink(missing_ok=True)
     for name in names:
-        if (PROJECT / name).exists():
-            (path / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(PROJECT / name, path / name)
+        update_file(path / name, (PROJECT / name).read_bytes())
+        shutil.copymode(PROJECT / name, path / name)
     listing.write_text("\n".join(names))
 
 

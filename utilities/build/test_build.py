@@ -16,6 +16,7 @@ import export
 import layers
 import overlay
 import patchset
+import releases
 import run_suite
 import series
 
@@ -316,6 +317,25 @@ class ExportTest(WithSource):
             write(self.pristine / "a.c", text)
             self.assertRaisesRegex(patchset.BuildError, "not apply exactly",
                                    export.check, *self.paths)
+
+
+class ReleasesTest(InScratchDirectory):
+    def test_an_edit_during_a_build_is_built_next_time(self) -> None:
+        project, copy = self.top / "project", self.top / "copy"
+        for name in ("edited", "same", "deleted"):
+            write(project / name, "old")
+        subprocess.run(["git", "init", "--quiet", project], check=True)
+        with mock.patch.object(releases, "PROJECT", project):
+            releases.copy_project(copy)
+            write(project / "edited", "new")
+            (project / "deleted").unlink()
+            edited_at, built_at = 100, 200
+            os.utime(project / "edited", (edited_at, edited_at))
+            os.utime(copy / "same", (0, 0))
+            releases.copy_project(copy)
+        self.assertGreater((copy / "edited").stat().st_mtime, built_at)
+        self.assertEqual((copy / "same").stat().st_mtime, 0)
+        self.assertFalse((copy / "deleted").exists())
 
 
 class LayersTest(InScratchDirectory):
