@@ -69,7 +69,7 @@ has_expired(struct conn *conn, long long int now)
 }
 
 /* Conntrack hashes a key's padding, so that is zero. */
-static inline bool
+static inline ALWAYS_INLINE bool
 keys_equal(const struct conn_key *a, const struct conn_key *b)
 {
     uint64_t x[sizeof *a / 8], y[sizeof *b / 8];

@@ -7,7 +7,7 @@
 #include "unaligned.h"
 
 /* Like csum_continue(), but inline and eight bytes at a time. */
-static inline uint64_t
+static inline ALWAYS_INLINE uint64_t
 add_to_sum(uint64_t sum, const void *data, size_t n)
 {
     const uint8_t *p = data;

@@ -111,7 +111,7 @@ enum probe {
 };
 
 /* Copies 'slot' to 'e', and adds to '*hash' its bits of 'flow'. */
-static inline enum probe
+static inline ALWAYS_INLINE enum probe
 probe(struct memo_slot *slot, uint64_t stamp, const struct flow *flow,
       struct entry *e, uint32_t *hash)
 {

@@ -123,7 +123,7 @@ watch_item_destroy(struct watch_item *item)
 
 /* Returns the serial of the last of the 'n' 'changes' that may affect 'entry',
  * or 0 if there is none. */
-static inline uint64_t
+static inline ALWAYS_INLINE uint64_t
 last_touch(const struct watch_entry *entry,
            const struct change *const changes[],
            const struct change_summary summaries[], size_t n,

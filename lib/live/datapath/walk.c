@@ -78,7 +78,7 @@ is_fit(const struct walk *w, struct dp_netdev_flow *flow)
 
 /* Hops. */
 
-static inline struct live_hop *
+static inline ALWAYS_INLINE struct live_hop *
 get_hop(const struct walk *w, size_t i)
 {
     const struct live_answer *a = &w->answers[i];
@@ -88,7 +88,7 @@ get_hop(const struct walk *w, size_t i)
     return &w->walker->hops[sum * MIX >> 54];
 }
 
-static inline bool
+static inline ALWAYS_INLINE bool
 hop_is_for(const struct live_hop *hop, const struct walk *w, size_t i)
 {
     const map_t *headers = w->keys[i]->mf.map.bits;
@@ -276,7 +276,7 @@ find_flows(struct walk *w)
 
 /* Questions. */
 
-static inline uint32_t
+static inline ALWAYS_INLINE uint32_t
 hash_read_bits(const struct live_search *search, const struct miniflow *key,
                uint32_t basis)
 {
