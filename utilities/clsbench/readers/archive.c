@@ -50,7 +50,9 @@ static ssize_t
 member_read(void *member_, char *buffer, size_t size)
 {
     struct member *member = member_;
-    size_t n = fread(buffer, 1, MIN(size, member->n_left), member->archive);
+    FILE *archive = member->archive;
+    size_t n = (ferror(archive) || feof(archive) ? 0
+                : fread(buffer, 1, MIN(size, member->n_left), archive));
 
     member->n_left -= n;
     return n;
