@@ -282,7 +282,7 @@ def dump_and_trace(ovs):
                 "ipv4(", f"ipv4(dst=10.0.{host}.1,"))
             assert ("nw_dst=10.0.7.1, priority" in trace) == is_on_path, trace
             assert ("leaves path" in trace) != is_on_path, trace
-            assert trace.endswith("actions: 3\n") == is_on_path, trace
+            assert trace.strip().endswith("actions: 3") == is_on_path, trace
 
 
 def explosion(ovs, version):
