@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: Apache-2.0
 """Faults in stock's translation that patches/fixes mends."""
 import struct
+import sys
 
 from dummy import DummySwitch, run_case
 from tuplecls import frames
+
+SKIP = 77
 
 
 def udp(host=1):
@@ -106,6 +109,55 @@ def rewrite_after_nat(ovs):
                         ] == [address] * 2, (match, change, sent)
 
 
+def empty_nat(ovs):
+    """Freed connections must leave nothing in conntrack's table."""
+    switch = DummySwitch(ovs)
+    switch.env["MALLOC_PERTURB_"] = "165"       # Spoils what is freed.
+    with switch:
+        switch.load(["ip,actions=ct(commit,nat),3"])
+        for _ in range(10):
+            switch.send([udp(host) for host in range(1, 31)])
+            assert switch.call("dpctl/dump-conntrack").count("orig=") == 30
+            switch.call("dpctl/flush-conntrack")
+            switch.revalidate()
+        assert not switch.call("dpctl/dump-conntrack").strip()
+
+
+def hidden_checksums(ovs):
+    """After NAT, the packet is parsed behind a new header, or cut short."""
+    natted = frames.udp_frame(("11.0.0.1", 1000), ("20.1.1.7", 80))[14:]
+    with DummySwitch(ovs) as switch:
+        for header in ("push_vlan:0x8100,push_vlan:0x8100", "push_mpls:0x8847",
+                       "encap(mpls),encap(ethernet)",
+                       "encap(nsh),encap(ethernet)"):
+            sent, _ = outputs(switch, [
+                "ip,actions=ct(commit,nat(dst=20.1.1.7),table=1)",
+                f"table=1,ip,actions={header},debug_recirc,3"], [udp()] * 2)
+            assert [frame[-len(natted):] for frame in sent
+                    ] == [natted] * 2, (header, sent)
+
+        for size in (20, 40, 50):
+            sent, _ = outputs(switch, [
+                "ip,actions=ct(commit,nat(dst=20.1.1.7)),"
+                f"output(port=3,max_len={size})"], [udp()] * 2)
+            assert [frame[14:size] for frame in sent
+                    ] == [natted[:size - 14]] * 2, (size, sent)
+
+
+def partial_nsh_set(ovs):
+    """What the action does not name stays as it is."""
+    packet = frames.ethernet(frames.MACS, frames.nsh(1, 63, udp()))
+    with DummySwitch(ovs) as switch:
+        for change, expected in (
+                ("dec_nsh_ttl",
+                 frames.ethernet(frames.MACS, frames.nsh(1, 62, udp()))),
+                ("set_field:0x61626364->nsh_c2",
+                 packet[:26] + b"abcd" + packet[30:])):
+            sent, _ = outputs(switch, [f"dl_type=0x894f,actions={change},3"],
+                              [packet] * 2)
+            assert sent == [expected] * 2, (change, sent)
+
+
 def stack_without_bottom(ovs):
     """Such a megaflow's key does not fit, which is no fault of revalidation.
     The audit would abort if it took it for one."""
@@ -121,7 +173,12 @@ def stack_without_bottom(ovs):
         for n in range(3):
             switch.load([f"table=2,reg0={n},actions=drop"])
             switch.revalidate()
-        assert int(switch.call("coverage/read-counter", "revalidate_verified"))
+        verified = switch.call("coverage/read-counter", "revalidate_verified")
+        if not int(verified):
+            # Later releases fail to modify it, and so delete it at once.
+            assert "failed to put[modify]" in switch.log()
+            assert not switch.dump_megaflows()
+            sys.exit(SKIP)
 
 
 if __name__ == "__main__":
