@@ -198,8 +198,11 @@ def random_traffic(ovs, seed, *settings):
         for name, value in theirs.items():
             assert ours[name] == value, f"{name}: {ours[name]}, not {value}"
             assert value, f"nothing for {name}"
-    for name in COUNTERS:
-        assert any(outcome["counters"][name] for outcome in got), name
+    unmet = [name for name in COUNTERS
+             if not any(outcome["counters"][name] for outcome in got)]
+    # This release's conntrack takes any IP checksum on trust.
+    is_trusting = 'VERSION "3.5.0"' in (ovs / "config.h").read_text()
+    assert unmet == ["conntrack_l3csum_err"] * is_trusting, unmet
     assert not any(unused.values()), unused
     assert all(n > 20 for n in used.values()), used
 
