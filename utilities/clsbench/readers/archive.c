@@ -204,9 +204,13 @@ read_decompressed(struct archive_reader *reader, const char *program, int fd)
     if (pipe(ends) || (pid = fork()) < 0) {
         return xasprintf("cannot run %s (%s)", program, ovs_strerror(errno));
     } else if (!pid) {
+        int null_fd = open(_PATH_DEVNULL, O_WRONLY);
+
         dup2(fd, STDIN_FILENO);
         dup2(ends[1], STDOUT_FILENO);
-        dup2(open(_PATH_DEVNULL, O_WRONLY), STDERR_FILENO);
+        if (null_fd >= 0) {
+            dup2(null_fd, STDERR_FILENO);
+        }
         close(ends[0]);
         execlp(program, program, (char *) NULL);
         _exit(NOT_FOUND);
