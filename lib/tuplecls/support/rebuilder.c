@@ -182,7 +182,8 @@ tcls_allow_long_work(bool allow)
     *may_take_long_get() = allow;
 }
 
-/* Returns how often tcls_check_long_work() has found fault. */
+/* Returns how often tcls_check_long_work() has found fault.  This is kept for
+ * programs written against 1.2.0. */
 unsigned int
 tcls_count_stalls(void)
 {

@@ -83,7 +83,7 @@ tcls_table_try_lookup(const struct tcls_table *table,
 }
 
 /* The same for a table that keeps its index, without a limit on the tries.
- * Returns the bitmap. */
+ * Returns the bitmap.  This is kept for programs written against 1.1.0. */
 uint32_t
 tcls_table_lookup(const struct tcls_table *table,
                   const struct miniflow *const flows[], size_t n,
@@ -265,7 +265,8 @@ tcls_table_get_used(const struct tcls_table *table, struct flow_wildcards *wc)
     return table->serial + n_growths;
 }
 
-/* Adds the mask of 'rule', which is or just was in 'table', to 'wc'. */
+/* Adds the mask of 'rule', which is or just was in 'table', to 'wc'.  This is
+ * kept for programs written against 1.1.0. */
 void
 tcls_table_unwildcard_rule(const struct tcls_table *table,
                            const struct tcls_rule *rule,

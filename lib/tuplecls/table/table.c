@@ -13,7 +13,7 @@
 /* Returns an empty table that has no engine yet.
  *
  * A 'ranked' table serves tcls_table_search() and must not hold two rules with
- * the same match.  Any other serves tcls_table_lookup(). */
+ * the same match.  Any other serves tcls_table_try_lookup(). */
 struct tcls_table *
 tcls_table_create(bool ranked)
 {
