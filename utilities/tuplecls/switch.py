@@ -25,7 +25,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -93,6 +93,16 @@ def off_pmd_core() -> Iterator[None]:
         yield
     finally:
         os.sched_setaffinity(0, cores)
+
+
+def _receive_json(link: socket.socket) -> dict[str, object]:
+    reply = b""
+    while data := link.recv(1 << 20):
+        reply += data
+        if reply.endswith(b"}"):
+            with contextlib.suppress(ValueError):
+                return dict(json.loads(reply))
+    raise ConnectionError("no reply")
 
 
 class Switch:
@@ -248,29 +258,36 @@ class Switch:
 
     def call(self, command: str, *args: str) -> str:
         """Does as appctl(), without the time that a process takes."""
+        return self.start_call(command, *args)()
+
+    def start_call(self, command: str, *args: str) -> Callable[[], str]:
+        """Returns a function that waits for the answer.  The daemon takes
+        calls in the order in which they start."""
+        pid = self.daemons["ovs-vswitchd"].pid
+        link = socket.socket(socket.AF_UNIX)
+        with self._using(link, command):
+            link.connect(self.short_path(f"ovs-vswitchd.{pid}.ctl"))
+            link.sendall(json.dumps({"method": command, "params": args,
+                                     "id": 0}).encode())
+
+        def finish() -> str:
+            with link, self._using(link, command):
+                answer = _receive_json(link)
+            if answer.get("error"):
+                raise SwitchError(f"{command}: {answer['error']}")
+            return str(answer["result"])
+        return finish
+
+    @contextlib.contextmanager
+    def _using(self, link: socket.socket, command: str) -> Iterator[None]:
+        """Blames a broken link on the daemon, if that has died."""
         try:
-            answer = self._exchange({"method": command, "params": args,
-                                     "id": 0})
+            yield
         except OSError as error:
+            link.close()
             time.sleep(0.5)
             self.check_daemons()
             raise SwitchError(f"{command}: {error}") from error
-        if answer.get("error"):
-            raise SwitchError(f"{command}: {answer['error']}")
-        return str(answer["result"])
-
-    def _exchange(self, request: object) -> dict[str, object]:
-        pid = self.daemons["ovs-vswitchd"].pid
-        reply = b""
-        with socket.socket(socket.AF_UNIX) as link:
-            link.connect(self.short_path(f"ovs-vswitchd.{pid}.ctl"))
-            link.sendall(json.dumps(request).encode())
-            while data := link.recv(1 << 20):
-                reply += data
-                if reply.endswith(b"}"):
-                    with contextlib.suppress(ValueError):
-                        return dict(json.loads(reply))
-        raise ConnectionError("no reply")
 
     def ofctl(self, *args: str) -> str:
         return self.run("ovs-ofctl", *args)

@@ -75,10 +75,13 @@ class Player(DummySwitch):
                 ] + [f"ovs-vswitchd ended with status {status}"] * bool(status)
 
     def revalidate(self):
-        """Pausing waits for the round that resuming starts."""
+        """Runs one round.  Except on Open vSwitch 3.1.0, a pause that follows
+        a resume at once may come before the round has started."""
         # The main loop passes on a change in the turn after it has seen it.
         self.call("version")
+        wait_for_round = self.start_call("revalidator/wait")
         self.call("revalidator/resume")
+        wait_for_round()
         self.call("revalidator/pause")
 
     def catch_up(self):
