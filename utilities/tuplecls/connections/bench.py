@@ -65,7 +65,9 @@ def threads(args: argparse.Namespace, switches: Switches, node: Node,
     for name, (ovs, settings) in switches.items():
         pairs = [(mpps(ovs, settings, 1), mpps(ovs, settings, 2))
                  for _ in range(args.rounds)]
-        progress(f"{name}: {pairs}")
+        for one, two in pairs:
+            progress(f"{name}: {figure(one)} Mpps with one thread, and "
+                     f"{figure(two)} with two")
         one, two = (statistics.median(pair[i] for pair in pairs)
                     for i in (0, 1))
         rows.append([name, figure(one), figure(two), figure(two / one),
